@@ -1,0 +1,21 @@
+"""Composable convex optimisation: write a problem as its parts, and `tfocs` solves it."""
+
+from convexkit import core, engine, operators, prox, smooth, solvers, stats
+from convexkit.core import *
+from convexkit.engine import *
+from convexkit.operators import *
+from convexkit.prox import *
+from convexkit.smooth import *
+from convexkit.solvers import *
+from convexkit.stats import *
+
+__version__ = "0.1.0"
+
+__all__: list[str] = []
+__all__ += core.__all__
+__all__ += operators.__all__
+__all__ += smooth.__all__
+__all__ += prox.__all__
+__all__ += engine.__all__
+__all__ += solvers.__all__
+__all__ += stats.__all__

@@ -1,0 +1,195 @@
+"""Turning what a caller hands over into clean arrays and numbers, or a clear error."""
+
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+from scipy import sparse
+
+from convexkit.core.numerics import Array, Shape
+
+DENSE_LIMIT = 2**28
+"""The most entries (2 GiB of doubles) in a dense array built from a sparse or implicit one."""
+
+
+def float_dtype(dtype: DTypeLike) -> np.dtype:
+    """The type in which data is computed: single precision stays, the rest becomes double."""
+    given = np.dtype(dtype)
+    if given.kind == "c":
+        return np.dtype(np.complex64 if given.itemsize == 8 else np.complex128)
+    return np.dtype(np.float32 if given.kind == "f" and given.itemsize <= 4 else np.float64)
+
+
+def check_dense_size(shape: Shape, name: str) -> None:
+    """Refuse to build a dense array beyond `DENSE_LIMIT`."""
+    if math.prod(shape) > DENSE_LIMIT:
+        raise ValueError(
+            f"{name} would need a dense array of shape {shape}, "
+            f"beyond the limit of {DENSE_LIMIT:,} entries"
+        )
+
+
+def as_numeric(value: Any, name: str) -> Array:
+    """A plain nonempty array of numbers in the type that it came in, not copied if it is one."""
+    if sparse.issparse(value):
+        check_dense_size(value.shape, name)
+        value = value.toarray()
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries; fill or drop them first")
+    if hasattr(value, "isna") and hasattr(value, "to_numpy"):
+        value = _table_values(value, name)
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} is not rectangular: its rows differ in length") from error
+    if array.dtype.kind == "O":
+        array = _unboxed(array, name)
+    if array.dtype.kind not in "biufc":
+        found = "text" if array.dtype.kind in "SUT" else array.dtype
+        raise TypeError(f"{name} must hold numbers, but holds {found}")
+    if array.size == 0:
+        raise ValueError(f"{name} is empty: it has shape {array.shape}")
+    return array
+
+
+def _table_values(table: Any, name: str) -> Array:
+    """The values of a DataFrame or Series, nullable types included."""
+    columns = table.dtypes.items() if table.ndim == 2 else [(table.name, table.dtype)]
+    dtypes = []
+    for label, dtype in columns:
+        if dtype.kind not in "biufc":
+            column = np.asarray(table[label] if table.ndim == 2 else table, dtype=object)
+            dtype = _unboxed(column, f"{name} (column {label!r})").dtype
+        dtypes.append(getattr(dtype, "numpy_dtype", getattr(dtype, "subtype", dtype)))
+    if np.asarray(table.isna()).any():
+        raise ValueError(f"{name} has missing (NaN) entries; fill or drop them first")
+    return table.to_numpy(dtype=np.result_type(*set(dtypes)) if dtypes else float)
+
+
+def _unboxed(array: Array, name: str) -> Array:
+    """The numbers in an array of Python objects."""
+    for entry in array.flat:
+        if entry is None or type(entry).__name__ == "NAType":
+            raise ValueError(f"{name} has missing entries ({entry}); fill or drop them first")
+        if not isinstance(entry, numbers.Number | np.bool_):
+            found = f"text ({entry!r})" if isinstance(entry, str) else type(entry).__name__
+            raise TypeError(f"{name} must hold numbers, but holds {found}")
+    return array.astype(complex if any(isinstance(e, complex) for e in array.flat) else float)
+
+
+def check_finite(array: Array, name: str, *, allow_inf: bool = False) -> None:
+    """Raise an error that locates the first NaN or infinite entry."""
+    bad = np.isnan(array) if allow_inf else ~np.isfinite(array)
+    if bad.any():
+        where = np.unravel_index(bad.argmax(), array.shape)
+        cause = "NaN" if np.isnan(array[where]) else "an infinite value"
+        place = f" at index {', '.join(map(str, where))}" if where else ""
+        raise ValueError(f"{name} must be finite, but has {cause}{place}")
+
+
+def as_array(value: Any, name: str, *, real: bool = False, allow_inf: bool = False) -> Array:
+    """A checked, read-only, floating-point copy, which a part may keep."""
+    given = as_numeric(value, name)
+    if real and given.dtype.kind == "c":
+        raise TypeError(f"{name} must be real, but is complex")
+    array = np.array(given, dtype=float_dtype(given.dtype), order="C")
+    check_finite(array, name, allow_inf=allow_inf)
+    array.flags.writeable = False
+    return array
+
+
+def as_floats(value: Any, name: str = "x") -> Array:
+    """The argument of a part's method as a floating-point array: neither copied nor scanned."""
+    if type(value) is np.ndarray and value.dtype.char in "dfDF" and value.dtype.isnative:
+        return value
+    array = as_numeric(value, name)
+    return array.astype(float_dtype(array.dtype), copy=False)
+
+
+def as_vector(value: Any, name: str, *, real: bool = False) -> Array:
+    """As `as_array`, for a vector that may come as a row or a column."""
+    array = as_array(value, name, real=real)
+    if array.size != max(array.shape, default=1):
+        raise ValueError(f"{name} must be a vector, but has shape {array.shape}")
+    return array.reshape(-1)
+
+
+def as_weights(value: Any, name: str) -> Array:
+    """As `as_array`, for real numbers that may not be negative."""
+    weights = as_array(value, name, real=True)
+    if weights.min() < 0:
+        raise ValueError(
+            f"{name} must be nonnegative, but has the negative value {weights.min():g}"
+        )
+    return weights
+
+
+def fit_shape(array: Array, shape: Shape, name: str, owner: str) -> Array:
+    """`array` in the `shape` of `owner`, forgiving axes of length one and a flattened form."""
+    if array.shape == shape:
+        return array
+    axes = [n for n in array.shape if n != 1]
+    if axes in ([n for n in shape if n != 1], [math.prod(shape)]):
+        return array.reshape(shape)
+    raise ValueError(
+        f"{name} has the wrong length or shape: {array.shape}, but {owner} has shape {shape}"
+    )
+
+
+def as_number(value: Any, name: str, *, minimum: float = -math.inf, strict: bool = False) -> float:
+    """A finite real number that is at least `minimum`, or above it if `strict`."""
+    if not isinstance(value, numbers.Real):
+        array = as_array(value, name, real=True)
+        if array.size != 1:
+            raise TypeError(f"{name} must be a single number, but has shape {array.shape}")
+        value = array.item()
+    number = float(value)
+    if not math.isfinite(number):
+        raise ValueError(f"{name} must be finite, but is {number}")
+    if number < minimum or (strict and number == minimum):
+        bound = f"{'above' if strict else 'at least'} {minimum:g}"
+        if minimum == 0:
+            bound = "positive" if strict else "nonnegative"
+        raise ValueError(f"{name} must be {bound}, but is {number:g}")
+    return number
+
+
+def as_fraction(value: Any, name: str) -> float:
+    """A number strictly between 0 and 1."""
+    number = as_number(value, name)
+    if not 0 < number < 1:
+        raise ValueError(f"{name} must lie strictly between 0 and 1, but is {number:g}")
+    return number
+
+
+def as_count(value: Any, name: str, *, minimum: int = 1) -> int:
+    """A whole number that is at least `minimum`."""
+    number = as_number(value, name, minimum=minimum)
+    if isinstance(value, bool) or not number.is_integer():
+        raise TypeError(f"{name} must be a whole number, but is {value!r}")
+    return int(number)
+
+
+def as_shape(value: Any, name: str = "shape") -> Shape:
+    """A tuple of positive lengths, from one length or several."""
+    return tuple(as_count(n, name) for n in (value if np.ndim(value) else [value]))
+
+
+def as_indices(value: Any, size: int, name: str) -> Array:
+    """Read-only flat indices into `size` entries, from indices or a boolean mask."""
+    index = as_numeric(value, name)
+    if index.dtype.kind == "b":
+        if index.size != size:
+            raise ValueError(f"{name} is a mask of {index.size} entries, but {size} are needed")
+        index = as_numeric(np.flatnonzero(index), name)
+    if index.dtype.kind not in "iu":
+        raise TypeError(f"{name} must hold integer indices, but holds {index.dtype}")
+    if index.min() < 0 or index.max() >= size:
+        raise ValueError(
+            f"{name} must lie between 0 and {size - 1}, but spans {index.min()} to {index.max()}"
+        )
+    index = index.astype(np.intp).reshape(-1)
+    index.flags.writeable = False
+    return index

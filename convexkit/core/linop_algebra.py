@@ -1,0 +1,216 @@
+"""Operators made from other operators."""
+
+from typing import Any
+
+import numpy as np
+
+from convexkit.core.linop import LinOp, flat_shape
+from convexkit.core.numerics import Array, Shape, common_dtype
+from convexkit.core.part import derived, frozen, offered_if, offers
+
+
+@frozen
+class Reshape(LinOp):
+    """The same entries in another shape; the identity when the shapes agree."""
+
+    shape_in: Shape
+    shape_out: Shape
+
+    def forward(self, x: Array) -> Array:
+        return x.reshape(self.shape_out).copy()
+
+    def adjoint(self, y: Array) -> Array:
+        return y.reshape(self.shape_in).copy()
+
+
+@frozen
+class Restriction(LinOp):
+    """The vector of the entries at flat indices, which may repeat."""
+
+    shape_in: Shape
+    index: Array
+
+    shape_out = property(lambda self: self.index.shape)
+
+    def forward(self, x: Array) -> Array:
+        return x.take(self.index)
+
+    def adjoint(self, y: Array) -> Array:
+        x = np.zeros(self.shape_in, y.dtype)
+        np.add.at(x.reshape(-1), self.index, y)
+        return x
+
+
+@frozen
+class Adjoint(LinOp):
+    inner: LinOp
+
+    shape_in = property(lambda self: self.inner.shape_out)
+    shape_out = property(lambda self: self.inner.shape_in)
+    dtype = property(lambda self: common_dtype(self.inner))
+
+    def forward(self, x: Array) -> Array:
+        return self.inner.adjoint(x)
+
+    def adjoint(self, y: Array) -> Array:
+        return self.inner.forward(y)
+
+    @property
+    def H(self) -> LinOp:
+        return self.inner
+
+
+@frozen
+class ScaledOp(LinOp):
+    inner: LinOp
+    factor: complex
+
+    shape_in = property(lambda self: self.inner.shape_in)
+    shape_out = property(lambda self: self.inner.shape_out)
+    dtype = property(lambda self: common_dtype(self.inner))
+
+    def forward(self, x: Array) -> Array:
+        return self.factor * self.inner.forward(x)
+
+    def adjoint(self, y: Array) -> Array:
+        return self.inner.adjoint(self.factor.conjugate() * y)
+
+    @property
+    def H(self) -> LinOp:
+        # A complex factor does not commute with an operator that is linear over the reals alone.
+        return Adjoint(self) if self.factor.imag else ScaledOp(self.inner.H, self.factor)
+
+    @derived
+    def columns(self, index: Array) -> LinOp:
+        return ScaledOp(self.inner.columns(index), self.factor)
+
+    @derived
+    def explicit(self) -> Any:
+        return self.factor * self.inner.explicit()
+
+
+@frozen
+class Product(LinOp):
+    left: LinOp
+    right: LinOp
+
+    shape_in = property(lambda self: self.right.shape_in)
+    shape_out = property(lambda self: self.left.shape_out)
+    dtype = property(lambda self: common_dtype(self.left, self.right))
+
+    def forward(self, x: Array) -> Array:
+        return self.left.forward(self.right.forward(x))
+
+    def adjoint(self, y: Array) -> Array:
+        return self.right.adjoint(self.left.adjoint(y))
+
+    @property
+    def H(self) -> LinOp:
+        return Product(self.right.H, self.left.H)
+
+    @offered_if(lambda self: offers(self.right, "columns"))
+    def columns(self, index: Array) -> LinOp:
+        return Product(self.left, self.right.columns(index))
+
+
+@frozen
+class SumOp(LinOp):
+    first: LinOp
+    second: LinOp
+
+    shape_in = property(lambda self: self.first.shape_in)
+    shape_out = property(lambda self: self.first.shape_out)
+    dtype = property(lambda self: common_dtype(self.first, self.second))
+
+    def forward(self, x: Array) -> Array:
+        return self.first.forward(x) + self.second.forward(x)
+
+    def adjoint(self, y: Array) -> Array:
+        return self.first.adjoint(y) + self.second.adjoint(y)
+
+    @offered_if(lambda self: offers(self.first, "columns") and offers(self.second, "columns"))
+    def columns(self, index: Array) -> LinOp:
+        return SumOp(self.first.columns(index), self.second.columns(index))
+
+
+@frozen
+class Stack(LinOp):
+    """Several operators on one input, with their outputs flattened and joined."""
+
+    blocks: tuple[LinOp, ...]
+
+    shape_in = property(lambda self: self.blocks[0].shape_in)
+    shape_out = property(lambda self: (sum(flat_shape(A)[0] for A in self.blocks),))
+    dtype = property(lambda self: common_dtype(*self.blocks))
+
+    def forward(self, x: Array) -> Array:
+        return np.concatenate([A.forward(x).reshape(-1) for A in self.blocks])
+
+    def adjoint(self, y: Array) -> Array:
+        pieces = unstack(y, [A.shape_out for A in self.blocks])
+        first, *rest = (A.adjoint(piece) for A, piece in zip(self.blocks, pieces, strict=True))
+        return sum(rest, first)
+
+    @offered_if(lambda self: all(offers(A, "columns") for A in self.blocks))
+    def columns(self, index: Array) -> LinOp:
+        return Stack(tuple(A.columns(index) for A in self.blocks))
+
+
+def unstack(joined: Array, shapes: list[Shape]) -> list[Array]:
+    """Cut a vector back into arrays of these shapes."""
+    ends = np.cumsum([np.prod(shape, dtype=int) for shape in shapes])
+    pieces = np.split(joined, ends[:-1])
+    return [piece.reshape(shape) for piece, shape in zip(pieces, shapes, strict=True)]
+
+
+@frozen
+class Columnwise(LinOp):
+    """An operator on vectors, applied to each of the `width` columns of a matrix."""
+
+    inner: LinOp
+    width: int
+
+    shape_in = property(lambda self: (*self.inner.shape_in, self.width))
+    shape_out = property(lambda self: (*self.inner.shape_out, self.width))
+    dtype = property(lambda self: common_dtype(self.inner))
+
+    def forward(self, x: Array) -> Array:
+        return self._each_column(self.inner.forward, x)
+
+    def adjoint(self, y: Array) -> Array:
+        return self._each_column(self.inner.adjoint, y)
+
+    def _each_column(self, apply: Any, matrix: Array) -> Array:
+        if getattr(self.inner, "takes_matrices", False):
+            return apply(matrix)
+        return np.stack([apply(matrix[..., k]) for k in range(self.width)], axis=-1)
+
+    @derived
+    def columns(self, index: Array) -> LinOp:
+        features, position = np.unique(index // self.width, return_inverse=True)
+        whole_rows = Columnwise(self.inner.columns(features), self.width)
+        used = Restriction(whole_rows.shape_in, position * self.width + index % self.width)
+        return Product(whole_rows, used.H)
+
+
+def multiply(left: LinOp, right: LinOp) -> LinOp:
+    """left @ right. An operator on vectors takes the other's arrays flattened."""
+    given, taken = right.shape_out, left.shape_in
+    if given == taken:
+        return Product(left, right)
+    if flat_shape(right)[0] != flat_shape(left)[1] or min(len(given), len(taken)) > 1:
+        raise ValueError(
+            f"the operators do not compose: the right one gives shape {given}, "
+            f"but the left one takes shape {taken}"
+        )
+    return Product(Product(left, Reshape(given, taken)), right)
+
+
+def add(first: LinOp, second: LinOp) -> LinOp:
+    """first + second."""
+    if (first.shape_in, first.shape_out) != (second.shape_in, second.shape_out):
+        raise ValueError(
+            f"the operators cannot be added: one maps shape {first.shape_in} to "
+            f"{first.shape_out}, the other {second.shape_in} to {second.shape_out}"
+        )
+    return SumOp(first, second)

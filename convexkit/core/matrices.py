@@ -1,0 +1,152 @@
+"""Dense and sparse matrices as operators. Both refer to the caller's data and never change it."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from convexkit.core.inputs import check_finite, float_dtype
+from convexkit.core.linop import LinOp
+from convexkit.core.numerics import Array
+from convexkit.core.part import frozen, offered_if
+
+BLOCK_ENTRIES = 2**16  # a converted block stays in the processor's cache
+
+
+@frozen
+class Matrix(LinOp):
+    """What the operators that hold a matrix share."""
+
+    matrix: Any
+
+    shape_in = property(lambda self: self.matrix.shape[1:])
+    shape_out = property(lambda self: self.matrix.shape[:1])
+    dtype = property(lambda self: float_dtype(self.matrix.dtype))
+    takes_matrices = True
+
+    def forward(self, x: Array) -> Array:
+        return self._product(self.matrix, x)
+
+    def adjoint(self, y: Array) -> Array:
+        if self.matrix.dtype.kind == "c":
+            return self._product(self.matrix.T, y.conj()).conj()
+        return self._product(self.matrix.T, y)
+
+    def _product(self, matrix: Any, x: Array) -> Array:
+        return matrix @ x
+
+    @property
+    def H(self) -> LinOp:
+        transposed = self.matrix.T
+        return type(self)(transposed.conj() if transposed.dtype.kind == "c" else transposed)
+
+
+@frozen
+class Dense(Matrix):
+    """An array of any numeric type. One that BLAS cannot take as it is, is read in blocks."""
+
+    def _product(self, matrix: Array, x: Array) -> Array:
+        if matrix.dtype == x.dtype and matrix.flags.forc:
+            return matrix @ x
+        if x.dtype.kind == "c" and matrix.dtype.kind != "c":
+            return self._product(matrix, x.real) + 1j * self._product(matrix, x.imag)
+        dtype = np.result_type(self.dtype, x.dtype)
+        x = np.ascontiguousarray(x, dtype)
+        if matrix.dtype == dtype and matrix.flags.forc:
+            return matrix @ x
+        product = np.zeros((len(matrix), *x.shape[1:]), dtype)
+        for rows, columns, block in _blocks(matrix, dtype):
+            product[rows] += block @ x[columns]
+        return product
+
+    def columns(self, index: Array) -> LinOp:
+        if self.matrix.flags.c_contiguous:
+            gathered = self.matrix.take(index, axis=1)
+        else:
+            gathered = self.matrix.T[index].T
+        return Dense(gathered.astype(self.dtype, copy=False))
+
+    @offered_if(lambda self: self.matrix.dtype == self.dtype)
+    def explicit(self) -> Array:
+        return self.matrix
+
+    def column_moments(self, weights: Array) -> tuple[Array, Array]:
+        # About a row of the data, so that a constant column has variance exactly zero.
+        origin = self.matrix[weights.argmax()].astype(float)
+        first, second = np.zeros((2, len(origin)))
+        for rows, columns, block in _blocks(self.matrix, np.dtype(float)):
+            shifted = block - origin[columns]
+            first[columns] += weights[rows] @ shifted
+            second[columns] += weights[rows] @ np.square(shifted, out=shifted)
+        return origin + first, np.maximum(second - first**2, 0)
+
+
+def _blocks(matrix: Array, dtype: np.dtype) -> Iterator[tuple[slice, slice, Array]]:
+    """The matrix as small converted blocks with their rows and columns, in storage order."""
+    if abs(matrix.strides[0]) < abs(matrix.strides[1]):
+        yield from ((rows, columns, block.T) for columns, rows, block in _blocks(matrix.T, dtype))
+        return
+    n, p = matrix.shape
+    width = min(p, BLOCK_ENTRIES // min(n, 16))
+    height = BLOCK_ENTRIES // width
+    for top in range(0, n, height):
+        for left in range(0, p, width):
+            rows, columns = slice(top, top + height), slice(left, left + width)
+            yield rows, columns, matrix[rows, columns].astype(dtype)
+
+
+def dense_operator(matrix: Array, name: str) -> Dense:
+    """Check a numeric array and wrap it."""
+    if matrix.ndim != 2:
+        hint = f"; for a single column pass {name}.reshape(-1, 1)" if matrix.ndim == 1 else ""
+        raise ValueError(f"{name} must be two-dimensional, but has shape {matrix.shape}{hint}")
+    if matrix.size <= 16 * BLOCK_ENTRIES:
+        order: Any = "K" if matrix.flags.forc else "C"
+        matrix = matrix.astype(float_dtype(matrix.dtype), order=order, copy=False)
+    A = Dense(matrix)
+    if matrix.dtype.kind in "fc":
+        # A product finds NaN and infinity at the speed of BLAS, and allocates nothing.
+        with np.errstate(all="ignore"):
+            suspects = np.flatnonzero(~np.isfinite(A.forward(np.ones(A.shape_in, A.dtype))))
+        for row in suspects:
+            check_finite(matrix[row], f"{name} (row {row})")
+    return A
+
+
+@frozen
+class Sparse(Matrix):
+    """A floating-point sparse array in compressed rows or columns."""
+
+    def columns(self, index: Array) -> LinOp:
+        return Sparse(self.matrix[:, index])
+
+    def explicit(self) -> Any:
+        return self.matrix
+
+    def column_moments(self, weights: Array) -> tuple[Array, Array]:
+        entries = self.matrix.tocoo(copy=True)
+        entries.sum_duplicates()
+        p, column, weight = self.shape_in[0], entries.col, weights[entries.row]
+        mean = np.bincount(column, weight * entries.data, p)
+        stored = np.bincount(column, weight * (entries.data - mean[column]) ** 2, p)
+        has_zeros = np.bincount(column, weight > 0, p) < np.count_nonzero(weights)
+        variance = stored + has_zeros * np.maximum(1 - np.bincount(column, weight, p), 0) * mean**2
+        rounding = (len(weights) * np.finfo(float).eps * mean) ** 2
+        return mean, np.where(variance > rounding, variance, 0.0)
+
+
+def sparse_operator(matrix: Any, name: str) -> Sparse:
+    """Check a SciPy sparse array or matrix of any format and wrap it."""
+    if matrix.ndim != 2:
+        raise ValueError(f"{name} must be two-dimensional, but has shape {matrix.shape}")
+    if 0 in matrix.shape:
+        raise ValueError(f"{name} is empty: it has shape {matrix.shape}")
+    dtype = float_dtype(matrix.dtype)
+    if matrix.dtype != dtype:
+        # Before any duplicates are summed, which would overflow small integers.
+        entries = matrix.tocoo()
+        matrix = sparse.coo_array((entries.data.astype(dtype), entries.coords), matrix.shape)
+    compressed = sparse.csr_array(matrix) if matrix.format == "csr" else sparse.csc_array(matrix)
+    check_finite(compressed.data, f"{name} (among its stored entries)")
+    return Sparse(compressed)

@@ -1,0 +1,74 @@
+"""Array types, inner products and the size of rounding error."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+Array = NDArray[Any]
+Shape = tuple[int, ...]
+
+
+def in_double(x: Array) -> Array:
+    """`x` in double precision, copied only if it is in single."""
+    return x if x.dtype.char in "dD" else x.astype(np.result_type(x.dtype, np.float64))
+
+
+def inner(x: Array, y: Array) -> float:
+    """Re⟨x, y⟩ over all entries, summed in double precision because certificates rest on it."""
+    return float(np.vdot(in_double(x), in_double(y)).real)
+
+
+def norm(x: Array) -> float:
+    """The Euclidean norm over all entries."""
+    return math.sqrt(inner(x, x))
+
+
+def epsilon(dtype: DTypeLike) -> float:
+    """The machine epsilon of a real or complex type."""
+    return 2.0**-23 if np.dtype(dtype).char in "fF" else 2.0**-52
+
+
+def slack(dtype: DTypeLike) -> float:
+    """The relative distance within which a computed point counts as inside a set."""
+    return epsilon(dtype) ** 0.75
+
+
+def in_precision(x: Array, dtype: DTypeLike) -> Array:
+    """`x` in the precision of `dtype`, staying real or complex as it is."""
+    real, complex_ = ("f", "F") if np.dtype(dtype).char in "fF" else ("d", "D")
+    return x.astype(complex_ if x.dtype.kind == "c" else real, copy=False)
+
+
+def common_dtype(*holders: object) -> np.dtype | None:
+    """The type that holds the data of all these arrays and parts; None if none has any."""
+    dtypes: list[Any] = [getattr(holder, "dtype", None) for holder in holders]
+    declared = [dtype for dtype in dtypes if dtype is not None]
+    return np.result_type(*declared) if declared else None
+
+
+def common_shape(*parts: object) -> Shape | None:
+    """The shape of the variable that these parts share; None if none of them fixes it."""
+    shapes = {getattr(part, "shape", None) for part in parts} - {None}
+    if len(shapes) > 1:
+        listed = " and ".join(sorted(map(str, shapes)))
+        raise ValueError(f"the parts disagree on the shape of the variable: {listed}")
+    return shapes.pop() if shapes else None
+
+
+def with_magnitudes(x: Array, magnitudes: Array) -> Array:
+    """The array with these magnitudes and the signs, or complex phases, of `x`."""
+    if x.dtype.kind != "c":
+        return np.copysign(magnitudes, x) + 0.0  # adding zero turns −0 into 0
+    size = np.abs(x)
+    return x * (magnitudes / np.where(size > 0, size, 1))
+
+
+def generic_point(shape: Shape, dtype: DTypeLike = float) -> Array:
+    """A fixed point with no structure, for probing an operator reproducibly."""
+    rng = np.random.default_rng(0)
+    point: Array = rng.standard_normal(shape)
+    if np.dtype(dtype).kind == "c":
+        point = point + 1j * rng.standard_normal(shape)
+    return point.astype(dtype, copy=False)

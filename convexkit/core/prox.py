@@ -1,0 +1,150 @@
+"""The penalty: a convex function with a cheap proximal map."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from convexkit import core
+from convexkit.core.inputs import as_floats, as_number
+from convexkit.core.numerics import Array, in_double, norm, slack
+from convexkit.core.part import Part, offered_if, offers
+
+
+class Prox(Part):
+    """A convex function h with its proximal map, argmin h(u) + ‖u − v‖²/(2t).
+
+    A subclass defines ``__call__`` and `prox`. It then has ``c * h``, ``h + g``, `compose` and
+    `conjugate`.
+
+    Notes
+    -----
+    Optional methods tell the engine what else a penalty can do.
+
+    ``dual_norm(g)``
+        max ⟨g, x⟩ over h(x) ≤ 1. It says that h is a norm, and brings the duality gap.
+    ``conjugate_value(g)``
+        h*(g) = sup ⟨g, x⟩ − h(x). It brings the gap for a penalty that is no norm.
+    ``restrict(index)``
+        The penalty on the vector of those flat coordinates, which come in increasing order,
+        with the rest held at zero. It brings working sets.
+    ``gauge(x)``
+        For a ball, the least s ≥ 0 with x/s inside it.
+
+    Examples
+    --------
+    >>> class Ridge(Prox):
+    ...     def __call__(self, x):
+    ...         return float(x @ x) / 2
+    ...     def prox(self, v, t):
+    ...         return v / (1 + t)
+    >>> (3 * Ridge()).prox(np.array([4.0, 8.0]), 1.0)
+    array([1., 2.])
+    """
+
+    if TYPE_CHECKING:
+
+        def dual_norm(self, g: Array) -> float: ...
+
+        def restrict(self, index: Array) -> Prox: ...
+
+        def gauge(self, x: Array) -> float: ...
+
+        def summands(self) -> tuple[Prox, ...]:
+            """For a penalty with no prox, the terms whose sum it is.
+
+            Each has a prox itself, or is `inner`, which has one, behind the `affine` map.
+            """
+
+    @abstractmethod
+    def __call__(self, x: Array) -> float:
+        """h(x), and ``inf`` outside a set."""
+
+    @abstractmethod
+    def prox(self, v: Array, t: float) -> Array:
+        """argmin h(u) + ‖u − v‖²/(2t), in the shape of v."""
+
+    @offered_if(lambda self: offers(self, "dual_norm"))
+    def conjugate_value(self, g: Array) -> float:
+        """h*(g) = sup ⟨g, x⟩ − h(x). For a norm: zero inside the dual ball, else ``inf``."""
+        g = as_floats(g, "g")
+        return indicator(self.dual_norm(g) <= 1 + slack(g.dtype))
+
+    def dual_gauge(self, g: Array) -> float:
+        """The least s ≥ 0 for which h*(g/s) is finite; 0 where shrinking g is of no use."""
+        return self.dual_norm(g) if offers(self, "dual_norm") else 0.0
+
+    def unpenalized(self) -> Array:
+        """The flat indices of the coordinates on which h does not depend."""
+        return np.empty(0, np.intp)
+
+    def compose(self, A: Any, offset: Any = None) -> Prox:
+        """The penalty x ↦ h(Ax + offset).
+
+        `A` is a matrix, an operator, a number, or None for the identity. Where AAᴴ is a multiple
+        of the identity the result has an exact prox; otherwise `tfocs` splits it.
+        """
+        return core.prox_algebra.compose(self, core.affine.as_affine(A, offset))
+
+    def conjugate(self) -> Prox:
+        """The convex conjugate h*, whose prox follows from Moreau's identity."""
+        return core.prox_algebra.Conjugate(as_simple_prox(self, "a conjugated penalty"))
+
+    def __mul__(self, factor: float) -> Prox:
+        return core.prox_algebra.scale(self, as_number(factor, "a penalty's factor", minimum=0))
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> Prox:
+        return self * (1 / as_number(divisor, "a penalty's divisor", minimum=0, strict=True))
+
+    def __add__(self, other: Prox) -> Prox:
+        if isinstance(other, int) and other == 0:  # where the built-in sum starts
+            return self
+        return core.prox_algebra.add(self, as_prox(other, "a term added to a penalty"))
+
+    __radd__ = __add__
+
+
+def as_prox(value: Any, name: str) -> Prox:
+    """Check that `value` is a penalty."""
+    if isinstance(value, Prox):
+        return value
+    hint = "; smooth functions go in tfocs's first argument" if hasattr(value, "grad") else ""
+    raise TypeError(f"{name} must be a Prox, such as prox_l1(), not {type(value).__name__}{hint}")
+
+
+def as_simple_prox(value: Any, name: str) -> Prox:
+    """Check that `value` is a penalty with a prox of its own."""
+    if not offers(as_prox(value, name), "prox"):
+        raise TypeError(f"{name} needs a prox of its own, which a sum or composition lacks")
+    return value
+
+
+def prox_input(v: Any, t: float) -> Array:
+    """Check the arguments of `prox`, cheaply, and return v as an array."""
+    if type(t) is not float or not 0 <= t < math.inf:
+        as_number(t, "t", minimum=0)
+    return as_floats(v, "v")
+
+
+def indicator(inside: Any) -> float:
+    """The value of a set's indicator function."""
+    return 0.0 if inside else math.inf
+
+
+def nearest_in_domain(h: Prox, v: Array) -> Array:
+    """The point nearest to v at which h is finite: its prox with a vanishing step."""
+    return h.prox(in_double(v), 1e-100)
+
+
+def value_near(h: Prox, v: Array, magnitude: float) -> float:
+    """h(v), forgiving the rounding in a v that was summed from terms of this `magnitude`."""
+    value = h(v)
+    if value != math.inf:
+        return value
+    nearest = nearest_in_domain(h, v)
+    return h(nearest) if norm(v - nearest) <= slack(v.dtype) * magnitude else math.inf

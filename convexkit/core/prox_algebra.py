@@ -1,0 +1,263 @@
+"""Penalties made from other penalties, each with the abilities that follow from theirs."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from convexkit.core.affine import Affine
+from convexkit.core.inputs import as_floats
+from convexkit.core.linop import LinOp
+from convexkit.core.numerics import Array, Shape, common_dtype, common_shape, norm
+from convexkit.core.part import derived, frozen, offered_if, offers
+from convexkit.core.prox import (
+    Prox,
+    indicator,
+    nearest_in_domain,
+    prox_input,
+    value_near,
+)
+from convexkit.core.spectrum import frame_bound
+
+
+@frozen
+class Zero(Prox):
+    """No penalty at all."""
+
+    def __call__(self, x: Array) -> float:
+        return 0.0
+
+    def prox(self, v: Array, t: float) -> Array:
+        return prox_input(v, t).copy()
+
+    def conjugate_value(self, g: Array) -> float:
+        return indicator(not as_floats(g, "g").any())
+
+
+@frozen
+class ScaledProx(Prox):
+    """c·h for c > 0."""
+
+    inner: Prox
+    factor: float
+
+    shape = property(lambda self: getattr(self.inner, "shape", None))
+    dtype = property(lambda self: common_dtype(self.inner))
+
+    def __call__(self, x: Array) -> float:
+        return self.factor * self.inner(as_floats(x))
+
+    def prox(self, v: Array, t: float) -> Array:
+        return self.inner.prox(prox_input(v, t), self.factor * t)
+
+    @derived
+    def dual_norm(self, g: Array) -> float:
+        return self.inner.dual_norm(g) / self.factor
+
+    @derived
+    def conjugate_value(self, g: Array) -> float:
+        return self.factor * self.inner.conjugate_value(as_floats(g, "g") / self.factor)
+
+    def dual_gauge(self, g: Array) -> float:
+        return self.inner.dual_gauge(g) / self.factor
+
+    @derived
+    def gauge(self, x: Array) -> float:
+        return self.inner.gauge(x)
+
+    @derived
+    def restrict(self, index: Array) -> Prox:
+        return ScaledProx(self.inner.restrict(index), self.factor)
+
+    def unpenalized(self) -> Array:
+        return self.inner.unpenalized()
+
+
+@frozen
+class Domain(Prox):
+    """0·h, the limit of c·h: a constraint stays and a finite penalty vanishes."""
+
+    inner: Prox
+
+    shape = property(lambda self: getattr(self.inner, "shape", None))
+
+    def __call__(self, x: Array) -> float:
+        return indicator(self.inner(as_floats(x)) < math.inf)
+
+    def prox(self, v: Array, t: float) -> Array:
+        v = prox_input(v, t)
+        return v.copy() if self(v) == 0 else nearest_in_domain(self.inner, v).astype(v.dtype)
+
+
+@frozen
+class Conjugate(Prox):
+    """h*. A norm's is the dual ball, and a ball's is a norm."""
+
+    inner: Prox
+
+    shape = property(lambda self: getattr(self.inner, "shape", None))
+
+    def __call__(self, x: Array) -> float:
+        if not offers(self.inner, "conjugate_value"):
+            raise TypeError(
+                f"the conjugate of {self.inner!r} has a prox but no value: "
+                "define dual_norm or conjugate_value on the penalty"
+            )
+        return self.inner.conjugate_value(as_floats(x))
+
+    def prox(self, v: Array, t: float) -> Array:
+        v = prox_input(v, t)
+        t = max(float(t), float(np.finfo(v.dtype).tiny) ** 0.4)  # so that v/t stays finite
+        scaled = v / t
+        remainder = self.inner.prox(scaled, 1 / t)
+        # Entries that the inner prox leaves alone cancel exactly, and those it zeroes stay.
+        u = np.where(remainder == 0, v, t * (scaled - remainder))
+        # Cancellation can leave u just outside the dual ball.
+        excess = self.inner.dual_gauge(u)
+        return u / excess if 1 < excess < math.inf else u
+
+    def conjugate_value(self, g: Array) -> float:
+        return self.inner(as_floats(g, "g"))
+
+    @offered_if(lambda self: offers(self.inner, "gauge"))
+    def dual_norm(self, g: Array) -> float:
+        return self.inner.gauge(as_floats(g, "g"))
+
+    @offered_if(lambda self: offers(self.inner, "dual_norm"))
+    def gauge(self, x: Array) -> float:
+        return self.inner.dual_norm(as_floats(x))
+
+    def conjugate(self) -> Prox:
+        return self.inner
+
+
+@frozen
+class ComposedProx(Prox):
+    """h(Ax + offset). It has a prox when AAᴴ = νI; when A is invertible too, h's duality."""
+
+    inner: Prox
+    affine: Affine
+    nu: float | None
+    invertible: bool
+
+    shape = property(lambda self: self.affine.shape)
+    dtype = property(lambda self: self.affine.dtype)
+
+    def __call__(self, x: Array) -> float:
+        image = self.affine.forward(x)
+        return value_near(self.inner, self.affine.shifted(image), norm(image))
+
+    @offered_if(lambda self: self.nu)
+    def prox(self, v: Array, t: float) -> Array:
+        assert self.nu is not None
+        v = prox_input(v, t)
+        image = self.affine(v)
+        moved = self.inner.prox(image, self.nu * t)
+        if self.invertible:  # this form keeps the zeros of `moved` exact
+            return self.affine.adjoint(self.affine.shifted(moved, -1)).reshape(v.shape) / self.nu
+        return v + self.affine.adjoint(moved - image).reshape(v.shape) / self.nu
+
+    @offered_if(lambda self: not self.nu)
+    def summands(self) -> tuple[Prox, ...]:
+        return (self,)
+
+    def _inverts(self, ability: str) -> bool:
+        return self.invertible and offers(self.inner, ability)
+
+    def _inner_dual(self, g: Array) -> Array:
+        """The y with Aᴴy = g."""
+        assert self.nu is not None
+        return self.affine.forward(g) / self.nu
+
+    @offered_if(lambda self: self._inverts("dual_norm") and self._is_norm_like())
+    def dual_norm(self, g: Array) -> float:
+        return self.inner.dual_norm(self._inner_dual(g))
+
+    @offered_if(lambda self: self._inverts("gauge") and self.affine.offset is None)
+    def gauge(self, x: Array) -> float:
+        return self.inner.gauge(self.affine.forward(x))
+
+    def _is_norm_like(self) -> bool:
+        return self.affine.offset is None and self._keeps_free_coordinates()
+
+    def _keeps_free_coordinates(self) -> bool:
+        """An operator turns free coordinates into directions, which no certificate allows for."""
+        return self.affine.operator is None or self.inner.unpenalized().size == 0
+
+    @offered_if(lambda self: self._inverts("conjugate_value"))
+    def conjugate_value(self, g: Array) -> float:
+        y = self._inner_dual(g)
+        return self.inner.conjugate_value(y) - self.affine.offset_product(y)
+
+    def dual_gauge(self, g: Array) -> float:
+        if self.invertible and self._keeps_free_coordinates():
+            return self.inner.dual_gauge(self._inner_dual(g))
+        return 0.0
+
+    def unpenalized(self) -> Array:
+        return self.inner.unpenalized() if self.affine.operator is None else super().unpenalized()
+
+    @offered_if(
+        lambda self: (
+            self._inverts("restrict")
+            and self.affine.operator is None
+            and self.affine.offset is None
+        )
+    )
+    def restrict(self, index: Array) -> Prox:
+        return compose(self.inner.restrict(index), self.affine)
+
+
+@frozen
+class ProxSum(Prox):
+    """A sum of penalties. It has no prox: the engine splits it."""
+
+    terms: tuple[Prox, ...]
+
+    dtype = property(lambda self: common_dtype(*self.terms))
+
+    @property
+    def shape(self) -> Shape | None:
+        return common_shape(*self.terms)
+
+    def __call__(self, x: Array) -> float:
+        return sum(term(as_floats(x)) for term in self.terms)
+
+    @offered_if(lambda self: False)
+    def prox(self, v: Array, t: float) -> Array:
+        raise NotImplementedError
+
+    def summands(self) -> tuple[Prox, ...]:
+        return self.terms
+
+
+def summands(h: Prox) -> tuple[Prox, ...]:
+    """The terms of any penalty."""
+    return h.summands() if offers(h, "summands") else (h,)
+
+
+def add(first: Prox, second: Prox) -> Prox:
+    """first + second."""
+    common_shape(first, second)
+    return ProxSum(summands(first) + summands(second))
+
+
+def scale(h: Prox, factor: float) -> Prox:
+    """factor·h, moved inside sums and compositions so that each term keeps its prox."""
+    if isinstance(h, ProxSum):
+        return ProxSum(tuple(scale(term, factor) for term in h.terms))
+    if isinstance(h, ComposedProx):
+        return replace(h, inner=scale(h.inner, factor))
+    return ScaledProx(h, factor) if factor else Domain(h)
+
+
+def compose(h: Prox, affine: Affine) -> Prox:
+    """h∘affine, moved inside sums and compositions so that each term keeps its prox."""
+    if isinstance(h, ProxSum):
+        return ProxSum(tuple(compose(term, affine) for term in h.terms))
+    if isinstance(h, ComposedProx) and not h.nu:
+        return compose(h.inner, h.affine.after(affine))
+    if not isinstance(affine.linear, LinOp):
+        return ComposedProx(h, affine, affine.linear**2, invertible=True)
+    nu = frame_bound(affine.linear)
+    return ComposedProx(h, affine, nu, invertible=bool(nu and frame_bound(affine.linear.H)))

@@ -1,0 +1,107 @@
+"""The smooth function."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from typing import TYPE_CHECKING, Any
+
+from convexkit import core
+from convexkit.core.inputs import as_number
+from convexkit.core.numerics import Array, Shape
+from convexkit.core.part import Part
+
+if TYPE_CHECKING:
+    from convexkit.core.linop import LinOp
+
+
+class Smooth(Part):
+    """A convex differentiable function f.
+
+    A subclass defines ``__call__`` and `grad`. It then has ``c * f``, ``f + g`` and `compose`.
+
+    Attributes
+    ----------
+    shape : tuple of int, optional
+        The shape of x, if f fixes it. `tfocs` then needs no starting point.
+    dtype : numpy.dtype, optional
+        The type of the function's own data, if it has any.
+
+    Notes
+    -----
+    Optional methods tell the engine what else a function can do. Define them on a loss of the
+    linear predictor, and attach the design with `compose`.
+
+    ``conjugate_value(u)``
+        f*(u) = sup ⟨u, x⟩ − f(x), and ``inf`` outside its domain. It brings the duality gap.
+    ``curvature(x)``
+        The diagonal of the Hessian of a function that is a sum over real entries. It brings
+        Newton steps on working sets.
+    ``least_squares()``
+        The pair (y, w) of a function that is ½ Σ wᵢ|xᵢ − yᵢ|², each an array or a number. It
+        brings the Gram form.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> class Cosh(Smooth):
+    ...     def __call__(self, x):
+    ...         return float(np.cosh(x).sum())
+    ...     def grad(self, x):
+    ...         return np.sinh(x)
+    >>> (2 * Cosh()).compose([[1, 1]], offset=[-3])([1, 2])
+    2.0
+    """
+
+    if TYPE_CHECKING:
+
+        def conjugate_value(self, u: Array) -> float: ...
+
+        def curvature(self, x: Array) -> Array: ...
+
+        def least_squares(self) -> tuple[Any, Any]: ...
+
+        def separate(self, shape: Shape) -> tuple[Smooth, LinOp]:
+            """The loss and the operator with f(x) = loss(Ax), for x of this shape."""
+
+    @abstractmethod
+    def __call__(self, x: Array) -> float:
+        """f(x), and ``inf`` outside its domain."""
+
+    @abstractmethod
+    def grad(self, x: Array) -> Array:
+        """∇f(x), in the shape of x."""
+
+    def compose(self, A: Any, offset: Any = None) -> Smooth:
+        """The function x ↦ f(Ax + offset).
+
+        `A` is a matrix, an operator, a number, or None for the identity.
+        """
+        return core.smooth_algebra.compose(self, core.affine.as_affine(A, offset))
+
+    def __mul__(self, factor: float) -> Smooth:
+        factor = as_number(factor, "a smooth function's factor", minimum=0)
+        return core.smooth_algebra.ScaledSmooth(self, factor)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> Smooth:
+        return self * (
+            1 / as_number(divisor, "a smooth function's divisor", minimum=0, strict=True)
+        )
+
+    def __add__(self, other: Smooth) -> Smooth:
+        if isinstance(other, int) and other == 0:  # where the built-in sum starts
+            return self
+        return core.smooth_algebra.add(self, as_smooth(other, "a term added to a smooth function"))
+
+    __radd__ = __add__
+
+
+def as_smooth(value: Any, name: str) -> Smooth:
+    """Check that `value` is a smooth function."""
+    if isinstance(value, Smooth):
+        return value
+    hint = "; the order is tfocs(smooth, penalty)" if isinstance(value, core.Prox) else ""
+    raise TypeError(
+        f"{name} must be a Smooth, such as smooth_quad(X, y), not {type(value).__name__}{hint}"
+    )

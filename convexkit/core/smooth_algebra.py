@@ -1,0 +1,186 @@
+"""Smooth functions made from others, each able to show the operator that it hides."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from convexkit.core.affine import Affine
+from convexkit.core.inputs import as_floats
+from convexkit.core.linop import LinOp
+from convexkit.core.linop_algebra import Reshape, Stack, unstack
+from convexkit.core.numerics import Array, Shape, common_dtype, common_shape
+from convexkit.core.part import derived, frozen, offered_if, offers
+from convexkit.core.prox import indicator
+from convexkit.core.smooth import Smooth
+
+
+@frozen
+class ScaledSmooth(Smooth):
+    """c·f for c ≥ 0."""
+
+    inner: Smooth
+    factor: float
+
+    shape = property(lambda self: common_shape(self.inner))
+    dtype = property(lambda self: common_dtype(self.inner))
+
+    def __call__(self, x: Array) -> float:
+        return self.factor * self.inner(as_floats(x))
+
+    def grad(self, x: Array) -> Array:
+        return self.factor * self.inner.grad(as_floats(x))
+
+    @derived
+    def conjugate_value(self, u: Array) -> float:
+        u = as_floats(u, "u")
+        if self.factor == 0:
+            return indicator(not u.any())
+        return self.factor * self.inner.conjugate_value(u / self.factor)
+
+    @derived
+    def curvature(self, x: Array) -> Array:
+        return self.factor * self.inner.curvature(x)
+
+    @derived
+    def least_squares(self) -> tuple[Any, Any]:
+        target, weights = self.inner.least_squares()
+        return target, self.factor * weights
+
+    @derived
+    def separate(self, shape: Shape) -> tuple[Smooth, LinOp]:
+        loss, A = self.inner.separate(shape)
+        return ScaledSmooth(loss, self.factor), A
+
+
+@frozen
+class Shifted(Smooth):
+    """f(x + offset)."""
+
+    inner: Smooth
+    shift: Affine
+
+    def __call__(self, x: Array) -> float:
+        return self.inner(self.shift.shifted(x))
+
+    def grad(self, x: Array) -> Array:
+        return self.inner.grad(self.shift.shifted(x))
+
+    @derived
+    def conjugate_value(self, u: Array) -> float:
+        return self.inner.conjugate_value(u) - self.shift.offset_product(u)
+
+    @derived
+    def curvature(self, x: Array) -> Array:
+        return self.inner.curvature(self.shift.shifted(x))
+
+    @derived
+    def least_squares(self) -> tuple[Any, Any]:
+        target, weights = self.inner.least_squares()
+        return target - self.shift.offset, weights
+
+
+@frozen
+class ComposedSmooth(Smooth):
+    """f(Ax + offset)."""
+
+    inner: Smooth
+    affine: Affine
+
+    dtype = property(lambda self: common_dtype(self.inner, self.affine))
+
+    @property
+    def shape(self) -> Shape | None:
+        return self.affine.shape or common_shape(self.inner)
+
+    def __call__(self, x: Array) -> float:
+        return self.inner(self.affine(x))
+
+    def grad(self, x: Array) -> Array:
+        return self.affine.adjoint(self.inner.grad(self.affine(x)))
+
+    def separate(self, shape: Shape) -> tuple[Smooth, LinOp]:
+        A = self.affine.as_operator(shape)
+        if not offers(self.inner, "separate"):
+            return _shifted(self.inner, self.affine.offset), A
+        loss, outer = self.inner.separate(A.shape_out)
+        whole = Affine(outer).after(self.affine)
+        return _shifted(loss, whole.offset), whole.as_operator(shape)
+
+
+def _shifted(loss: Smooth, offset: Array | None) -> Smooth:
+    return loss if offset is None else Shifted(loss, Affine(1.0, offset))
+
+
+@frozen
+class SmoothSum(Smooth):
+    terms: tuple[Smooth, ...]
+
+    shape = property(lambda self: common_shape(*self.terms))
+    dtype = property(lambda self: common_dtype(*self.terms))
+
+    def __call__(self, x: Array) -> float:
+        return sum(term(as_floats(x)) for term in self.terms)
+
+    def grad(self, x: Array) -> Array:
+        first, *rest = (term.grad(as_floats(x)) for term in self.terms)
+        return sum(rest, first)
+
+    def separate(self, shape: Shape) -> tuple[Smooth, LinOp]:
+        losses, operators = zip(*(separate(term, shape) for term in self.terms), strict=True)
+        return JoinedLosses(losses, tuple(A.shape_out for A in operators)), Stack(operators)
+
+
+@frozen
+class JoinedLosses(Smooth):
+    """Σ fₖ(zₖ), where the pieces zₖ are flattened and joined into one vector."""
+
+    losses: tuple[Smooth, ...]
+    shapes: tuple[Shape, ...]
+
+    def _pieces(self, z: Array) -> Iterator[tuple[Smooth, Array]]:
+        for loss, piece in zip(self.losses, unstack(z, list(self.shapes)), strict=True):
+            # Joining made a real piece complex if another one is.
+            yield loss, piece if piece.dtype.kind != "c" or piece.imag.any() else piece.real
+
+    def _all_offer(self, ability: str) -> bool:
+        return all(offers(loss, ability) for loss in self.losses)
+
+    def __call__(self, x: Array) -> float:
+        return sum(loss(piece) for loss, piece in self._pieces(x))
+
+    def grad(self, x: Array) -> Array:
+        return np.concatenate([loss.grad(piece).reshape(-1) for loss, piece in self._pieces(x)])
+
+    @offered_if(lambda self: self._all_offer("conjugate_value"))
+    def conjugate_value(self, u: Array) -> float:
+        return sum(loss.conjugate_value(piece) for loss, piece in self._pieces(u))
+
+    @offered_if(lambda self: self._all_offer("least_squares"))
+    def least_squares(self) -> tuple[Any, Any]:
+        def joined(values: tuple[Any, ...]) -> Array:
+            pieces = map(np.broadcast_to, values, self.shapes)
+            return np.concatenate([piece.reshape(-1) for piece in pieces])
+
+        targets, weights = zip(*(loss.least_squares() for loss in self.losses), strict=True)
+        return joined(targets), joined(weights)
+
+
+def separate(f: Smooth, shape: Shape) -> tuple[Smooth, LinOp]:
+    """The loss and the operator with f(x) = loss(Ax), for any smooth function."""
+    return f.separate(shape) if offers(f, "separate") else (f, Reshape(shape, shape))
+
+
+def add(first: Smooth, second: Smooth) -> Smooth:
+    """first + second."""
+    common_shape(first, second)
+    return SmoothSum((first, second))
+
+
+def compose(f: Smooth, affine: Affine) -> Smooth:
+    """f∘affine."""
+    taken = common_shape(f)
+    given = affine.operator.shape_out if affine.operator else affine.shape
+    if taken and given and taken != given:
+        raise ValueError(f"A and offset give shape {given}, but the function takes shape {taken}")
+    return ComposedSmooth(f, affine)

@@ -1,0 +1,81 @@
+"""Learning an operator's singular values by applying it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.linalg import eigvalsh_tridiagonal
+
+from convexkit.core.numerics import (
+    Array,
+    Shape,
+    common_dtype,
+    epsilon,
+    generic_point,
+    in_precision,
+    inner,
+    norm,
+    slack,
+)
+
+if TYPE_CHECKING:
+    from convexkit.core.linop import LinOp
+
+MAX_LANCZOS_STEPS = 1000
+
+
+def largest_singular_value(A: LinOp, tol: float) -> float:
+    """‖A‖ by Golub–Kahan bidiagonalisation, which needs only real linearity and three arrays."""
+    v = in_precision(generic_point(A.shape_in), common_dtype(A) or float)
+    v, u, beta = v / norm(v), np.zeros(A.shape_out, v.dtype), 0.0
+    # The singular values of a bidiagonal matrix are the eigenvalues of the tridiagonal one
+    # that has a zero diagonal and its entries, interleaved, beside it.
+    entries: list[float] = []
+    estimate = 0.0
+    for steps in range(1, MAX_LANCZOS_STEPS + 1):
+        u = A.forward(v) - beta * u
+        alpha = norm(u)
+        if alpha == 0:
+            break
+        u = u / alpha
+        v = A.adjoint(u) - alpha * v
+        beta = norm(v)
+        entries += [alpha, beta]
+        if not math.isfinite(alpha + beta):
+            raise ValueError(f"the operator {A!r} returned NaN or infinite values")
+        size, previous = len(entries), estimate
+        estimate = eigvalsh_tridiagonal(
+            np.zeros(size + 1), np.array(entries), select="i", select_range=(size, size)
+        )[0]
+        # On a dense spectrum the error falls like 1/steps², so it is `steps` times the last gain.
+        resolution = max(tol / steps, epsilon(v.dtype)) * estimate
+        if min(beta, estimate - previous) <= resolution:
+            break
+        v = v / beta
+    return float(estimate)
+
+
+def frame_bound(A: LinOp) -> float | None:
+    """The ν > 0 for which AAᴴ = νI, or None.
+
+    One generic point decides: it is an eigenvector only of a multiple of the identity.
+    """
+    if math.prod(A.shape_out) > math.prod(A.shape_in):
+        return None
+    return _multiple_of_identity(lambda y: A.forward(A.adjoint(y)), A.shape_out, common_dtype(A))
+
+
+def _multiple_of_identity(
+    apply: Callable[[Array], Array], shape: Shape, dtype: np.dtype | None
+) -> float | None:
+    point = generic_point(shape)
+    image = apply(point)
+    if image.dtype.kind == "c":
+        point = generic_point(shape, complex)
+        image = apply(point)
+    factor = inner(point, image) / inner(point, point)
+    is_multiple = norm(image - factor * point) <= slack(dtype or float) * norm(image)
+    return factor if factor > 0 and is_multiple else None

@@ -1,0 +1,69 @@
+"""The ℓ1 norm."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from convexkit.core.inputs import as_floats, as_weights, fit_shape
+from convexkit.core.numerics import Array, in_double, in_precision, inner, slack, with_magnitudes
+from convexkit.core.part import frozen, offered_if
+from convexkit.core.prox import Prox, indicator, prox_input
+
+
+def prox_l1(lam: Any = 1.0) -> Prox:
+    """The ℓ1 norm Σ λᵢ |xᵢ|, over all entries.
+
+    Parameters
+    ----------
+    lam : float or array_like
+        Nonnegative: one weight for all entries, or one for each. A zero leaves its entry free.
+
+    Examples
+    --------
+    >>> prox_l1(2.0).prox([3, -1, -5], 1.0)
+    array([ 1.,  0., -3.])
+    """
+    weights = in_double(as_weights(lam, "lam"))
+    return L1(weights.reshape(()) if weights.size == 1 else weights)
+
+
+@frozen
+class L1(Prox):
+    lam: Array
+
+    def _weights(self, x: Array) -> Array:
+        return fit_shape(self.lam, x.shape, "lam", "the variable") if self.lam.ndim else self.lam
+
+    def __call__(self, x: Array) -> float:
+        magnitudes = np.abs(as_floats(x))
+        if self.lam.ndim:
+            return inner(self._weights(magnitudes), magnitudes)
+        return float(self.lam * magnitudes.sum(dtype=float))
+
+    def prox(self, v: Array, t: float) -> Array:
+        v = prox_input(v, t)
+        bar = in_precision(np.asarray(t * self._weights(v)), v.dtype)
+        if v.dtype.kind == "c":
+            return with_magnitudes(v, np.maximum(np.abs(v) - bar, 0))
+        return v - v.clip(-bar, bar)
+
+    @offered_if(lambda self: self.lam.any())
+    def dual_norm(self, g: Array) -> float:
+        magnitudes = np.abs(as_floats(g, "g"))
+        if not self.lam.ndim:
+            return float(magnitudes.max() / self.lam)
+        lam = self._weights(magnitudes)
+        if magnitudes.any(where=lam == 0):
+            return math.inf
+        return float((magnitudes / np.where(lam > 0, lam, 1)).max())
+
+    def conjugate_value(self, g: Array) -> float:
+        g = as_floats(g, "g")
+        return indicator(np.all(np.abs(g) <= self._weights(g) * (1 + slack(g.dtype))))
+
+    def restrict(self, index: Array) -> Prox:
+        return L1(self.lam.take(index)) if self.lam.ndim else self
+
+    def unpenalized(self) -> Array:
+        return np.flatnonzero(self.lam == 0) if self.lam.ndim else super().unpenalized()

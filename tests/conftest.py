@@ -1,0 +1,30 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "quick",
+    max_examples=50,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture(scope="session")
+def load_data():
+    """Load a real data set by name, such as "wheat" or "tfocs/trace_ls"."""
+    folder = os.environ.get("CONVEXKIT_DATA")
+    if not folder:
+        pytest.skip("CONVEXKIT_DATA is not set, so the real data sets are absent")
+    return lambda name: dict(np.load(Path(folder) / f"{name}.npz"))

@@ -1,3 +1,5 @@
-"""stats."""
+"""Weight sequences, selection, debiasing, multiple testing and asymptotic predictions."""
 
-__all__: list[str] = []
+from convexkit.stats.weights import lambda_bh
+
+__all__ = ["lambda_bh"]

@@ -1,3 +1,6 @@
-"""engine."""
+"""The engine: `tfocs`, its methods and what it returns. It knows parts only by their abilities."""
 
-__all__: list[str] = []
+from convexkit.engine.result import Result, Status
+from convexkit.engine.solve import tfocs
+
+__all__ = ["Result", "Status", "tfocs"]

@@ -1,3 +1,5 @@
-"""solvers."""
+"""Ready-made problems: `solver_*`, each a few lines over `tfocs`."""
 
-__all__: list[str] = []
+from convexkit.solvers.regression import solver_lasso, solver_slope
+
+__all__ = ["solver_lasso", "solver_slope"]

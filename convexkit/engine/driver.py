@@ -1,0 +1,137 @@
+"""The one loop. A method produces the next state; the driver counts and decides when to stop."""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from convexkit.core.numerics import Array, epsilon
+from convexkit.engine.result import Status
+
+
+@dataclass(slots=True)
+class Assessment:
+    """How good a point is. Its arrays are never written to afterwards."""
+
+    x: Array
+    objective: float
+    error: float  # what the tolerance bounds
+    gap: float | None = None
+    dual: Any = None
+    infeasibility: float = 0.0
+    settled: bool = False  # the step that led here was of the size of rounding error
+
+
+class Method(ABC):
+    """An algorithm, as a state that can be advanced and assessed."""
+
+    name: str
+    stride = 1  # steps from one assessment to the next
+    patience = 30  # assessments without progress that show a settled method to have stalled
+
+    @abstractmethod
+    def step(self) -> None:
+        """Advance by one iteration, or raise `Halt`."""
+
+    @abstractmethod
+    def assess(self, tol: float) -> Assessment:
+        """Assess the current point. An error within `tol` must hold for that very point."""
+
+
+class Halt(Exception):
+    """A method cannot go on."""
+
+    def __init__(self, status: Status) -> None:
+        self.status = status
+
+
+class Budget:
+    """The iterations and time of a solve, which its inner solves draw on too."""
+
+    def __init__(self, max_iter: int, max_time: float | None) -> None:
+        self.n_iter, self.max_iter = 0, max_iter
+        self.started = time.perf_counter()
+        self.max_time = math.inf if max_time is None else max_time
+
+    def elapsed(self) -> float:
+        return time.perf_counter() - self.started
+
+    def exhausted(self) -> Status | None:
+        if self.n_iter >= self.max_iter:
+            return Status.MAX_ITER
+        return Status.MAX_TIME if self.elapsed() >= self.max_time else None
+
+
+def drive(
+    method: Method,
+    tol: float,
+    budget: Budget,
+    observe: Callable[[Assessment], bool] | None = None,
+) -> tuple[Assessment, Status]:
+    """Run a method to its end. `observe` sees each assessment, and returns whether to stop."""
+    progress = None
+    while True:
+        current = method.assess(tol)
+        if progress is None:
+            progress = Progress(current)
+        elif math.isfinite(current.objective):
+            progress.update(current)
+        else:
+            return progress.best, Status.DIVERGED
+        stop = observe is not None and observe(current)
+        if current.error <= tol:
+            return current, Status.CONVERGED
+        if stop:
+            return progress.best, Status.STOPPED
+        if current.settled and progress.has_stalled(method.patience):
+            return progress.best, Status.STALLED
+        if status := budget.exhausted():
+            return progress.best, status
+        try:
+            _advance(method, budget)
+        except Halt as halt:
+            return progress.best, halt.status
+
+
+def solve_inner(method: Method, tol: float, budget: Budget) -> Assessment:
+    """Solve a subproblem within another method's step, which fails if this one does."""
+    reached, status = drive(method, tol, budget)
+    if status in (Status.LINE_SEARCH_FAILED, Status.DIVERGED, Status.UNBOUNDED):
+        raise Halt(status)
+    return reached
+
+
+def _advance(method: Method, budget: Budget) -> None:
+    for _ in range(method.stride):
+        before = budget.n_iter
+        method.step()
+        if budget.n_iter == before:  # otherwise an inner solve has counted its own
+            budget.n_iter += 1
+        if budget.exhausted():
+            break
+
+
+class Progress:
+    """The best point so far, and how long ago anything improved."""
+
+    def __init__(self, first: Assessment) -> None:
+        self.best, self.least_error = first, first.error
+        self.checks = self.last_improvement = 0
+
+    def update(self, current: Assessment) -> None:
+        self.checks += 1
+        best = self.best
+        # Objectives rank feasible points, as far as rounding lets them.
+        fall = best.objective - current.objective
+        noise = 8 * epsilon(current.x.dtype) * abs(current.objective)
+        ranked = abs(fall) > noise and not (best.infeasibility or current.infeasibility)
+        if (fall > 0) if ranked else (current.error < best.error):
+            self.best = current
+        if (ranked and fall > 0) or current.error < 0.99 * self.least_error:
+            self.least_error = min(self.least_error, current.error)
+            self.last_improvement = self.checks
+
+    def has_stalled(self, patience: int) -> bool:
+        return self.checks - self.last_improvement >= max(patience, self.checks // 4)

@@ -1,0 +1,99 @@
+"""How far a point is from optimal: by the duality gap, or failing that by a residual."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from convexkit.core.numerics import Array, epsilon, norm, slack
+from convexkit.engine.certificate import Certificate
+from convexkit.engine.driver import Assessment
+from convexkit.engine.model import ComposedModel, Model, Point
+
+
+class Units:
+    """The sizes against which a problem's errors are measured, so that tests are scale-free."""
+
+    def __init__(self, model: ComposedModel, start: Point) -> None:
+        self.model, self.start = model, start
+
+    @cached_property
+    def _reference(self) -> Point:
+        """The origin where it will serve, so that a warm start does not change the test."""
+        if self.start.x.any():
+            origin = self.model.at_zero(self.start.x.dtype)
+            if math.isfinite(self.model.value(origin)) and (
+                0 < norm(self.model.loss_gradient(origin)) < math.inf
+            ):
+                return origin
+        return self.start
+
+    @cached_property
+    def value(self) -> float:
+        return abs(self.model.value(self._reference))
+
+    @cached_property
+    def gradient(self) -> float:
+        return norm(self.model.gradient(self._reference)) or norm(self.model.gradient(self.start))
+
+
+class Judge:
+    """Assesses the points of one problem."""
+
+    def __init__(self, model: Model, certificate: Certificate, units: Units) -> None:
+        self.model, self.certificate, self.units = model, certificate, units
+        self.penalty = certificate.penalty
+
+    def objective(self, point: Point) -> float:
+        return self.model.value(point) + float(self.penalty(point.x))
+
+    def assess(
+        self, point: Point, witness: Point, residual: Callable[[], float], settled: bool
+    ) -> Assessment:
+        """Assess `point` by the dual point of `witness`, whose gradient is at hand.
+
+        `residual` gives the norm of a subgradient of the objective, and is the last resort.
+        """
+        objective = self.objective(point)
+        if not math.isfinite(objective):
+            return Assessment(point.x, objective, math.inf)
+        bound, dual = self.certificate.bound(witness)
+        if not bound > -math.inf:
+            error = self._relative(residual(), witness, settled)
+            return Assessment(point.x, objective, error, settled=settled)
+        if bound < self.certificate.trivial_bound:
+            bound, dual = self.certificate.trivial_bound, np.zeros_like(witness.image)
+        # No gap is smaller than rounding, and a bound above the objective is no proof either.
+        eps, excess = epsilon(point.x.dtype), abs(objective - bound)
+        gap = max(ratio(excess, abs(objective)), eps) if excess or objective else 0.0
+        if abs(objective) < eps * self.units.value and gap > 0.5:
+            # An optimum of zero has no relative gap.
+            error = excess / (eps * self.units.value)
+            return Assessment(point.x, objective, error, dual=dual, settled=settled)
+        return Assessment(point.x, objective, gap, gap, dual, settled=settled)
+
+    def _relative(self, residual: float, witness: Point, settled: bool) -> float:
+        # Where the gradient itself vanishes at the optimum, its first size has to stand in.
+        # That flatters an ill-conditioned problem, so less of it counts while steps still help.
+        floor = self.units.gradient * (1.0 if settled else 0.01)
+        return ratio(residual, max(norm(self.model.gradient(witness)), floor))
+
+
+def ratio(amount: float, unit: float) -> float:
+    """amount/unit, where nothing is no error even against a unit of nothing."""
+    return amount / unit if unit else math.inf if amount else 0.0
+
+
+def is_rounding(distance: float, x: Array) -> bool:
+    """Whether a move of this length is as good as lost in the rounding of x."""
+    return distance <= 1e3 * epsilon(x.dtype) * norm(x)
+
+
+def falls_without_bound(objective: Callable[[Array], float], earlier: Array, x: Array) -> bool:
+    """Whether the objective keeps its rate of descent immensely far along the ray through x."""
+    reach, here = 1 / slack(float), objective(x)
+    fall = objective(earlier) - here
+    if not slack(x.dtype) * abs(here) < fall < math.inf:
+        return False
+    return objective(x + reach * (x - earlier)) < here - reach * fall / 4

@@ -1,0 +1,107 @@
+"""Telling the caller about a solve: the history, the callback, printed lines and the warning."""
+
+import math
+
+import numpy as np
+
+from convexkit.core.errors import ConvergenceWarning, warn
+from convexkit.engine.driver import Assessment, Budget
+from convexkit.engine.options import Options
+from convexkit.engine.problem import Tally
+from convexkit.engine.result import Result, Status
+
+MEASURES = ("time", "objective", "gap", "infeasibility", "error")
+RECORD = np.dtype((np.record, [("n_iter", int), *((name, float) for name in MEASURES)]))
+
+ADVICE = {
+    Status.MAX_ITER: "Raise max_iter or tol, or bring the columns to a common scale.",
+    Status.MAX_TIME: "Raise max_time or tol, or go on from this result with x0.",
+    Status.STOPPED: "Go on from this result with x0.",
+    Status.STALLED: "Raise tol, or pass the data in double precision and on a common scale.",
+    Status.LINE_SEARCH_FAILED: "Test the gradient and the adjoint with convexkit.check.",
+    Status.DIVERGED: "Use a shorter step or step=None, and test the parts with convexkit.check.",
+    Status.INFEASIBLE: "Loosen the constraints.",
+    Status.UNBOUNDED: "Add a penalty or a constraint that bounds the objective below.",
+}
+
+
+class Reporter:
+    """Observes the driver on behalf of the caller."""
+
+    def __init__(self, method: str, options: Options, budget: Budget, tally: Tally) -> None:
+        self.method, self.options, self.budget, self.tally = method, options, budget, tally
+        self.records, self.n_records = np.empty(16, RECORD), 0
+        self.next_printed = 0
+
+    def observe(self, current: Assessment) -> bool:
+        """Record an assessment, and say whether the callback wants to stop."""
+        self._record(current)
+        if self.options.verbose and self.n_records > self.next_printed:
+            self._print_line(current)
+        if self.options.callback is None or self.budget.n_iter == 0:
+            return False
+        answer = self.options.callback(self._result(current, Status.RUNNING))
+        return isinstance(answer, bool | np.bool_) and bool(answer)
+
+    def finish(self, reached: Assessment, status: Status) -> Result:
+        """The result, after a warning if it falls short."""
+        outcome = f"after {self.budget.n_iter} iterations, with {_describe(reached)}"
+        if self.options.verbose:
+            print(
+                f"{status.value.capitalize()} {outcome}: objective {reached.objective:.10g}, "
+                f"{self.tally.forward} forward and {self.tally.adjoint} adjoint products, "
+                f"{self.budget.elapsed():.3g} s."
+            )
+        if status is not Status.CONVERGED:
+            warn(
+                f"the solve did not converge to tol={self.options.tol:g}: {status.value} "
+                f"{outcome}. {ADVICE[status]}",
+                ConvergenceWarning,
+            )
+        return self._result(reached, status)
+
+    def _record(self, current: Assessment) -> None:
+        if self.n_records == len(self.records):
+            self.records = np.concatenate([self.records, np.empty_like(self.records)])
+        self.records[self.n_records] = (
+            self.budget.n_iter,
+            self.budget.elapsed(),
+            current.objective,
+            math.nan if current.gap is None else current.gap,
+            current.infeasibility,
+            current.error,
+        )
+        self.n_records += 1
+
+    def _print_line(self, current: Assessment) -> None:
+        if self.n_records == 1:
+            print(f"Method: {self.method}; tolerance {self.options.tol:g}")
+            print(f"{'iteration':>9} {'objective':>17} {'seconds':>9}  accuracy")
+        print(
+            f"{self.budget.n_iter:>9} {current.objective:>17.10g} "
+            f"{self.budget.elapsed():>9.3f}  {_describe(current)}"
+        )
+        # Lines thin out, so that a long solve still fits on a screen or two.
+        self.next_printed = self.n_records + self.n_records // 5
+
+    def _result(self, reached: Assessment, status: Status) -> Result:
+        return Result(
+            x=reached.x.copy(),
+            objective=reached.objective,
+            status=status,
+            gap=reached.gap,
+            infeasibility=reached.infeasibility,
+            dual=reached.dual,
+            n_iter=self.budget.n_iter,
+            n_forward=self.tally.forward,
+            n_adjoint=self.tally.adjoint,
+            method=self.method,
+            history=self.records[: self.n_records].view(np.recarray),
+        )
+
+
+def _describe(reached: Assessment) -> str:
+    accuracy = f"residual {reached.error:.1e}" if reached.gap is None else f"gap {reached.gap:.1e}"
+    if reached.infeasibility:
+        return f"{accuracy} and infeasibility {reached.infeasibility:.1e}"
+    return accuracy

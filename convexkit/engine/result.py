@@ -1,0 +1,101 @@
+"""What a solve returns."""
+
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any
+
+import numpy as np
+
+from convexkit.core.numerics import Array
+from convexkit.core.part import brief
+
+
+class Status(Enum):
+    """Why a solve ended. Each value says it in words.
+
+    Examples
+    --------
+    >>> Status.MAX_ITER.value
+    'the iteration limit was reached'
+    """
+
+    CONVERGED = "the tolerance was reached"
+    MAX_ITER = "the iteration limit was reached"
+    MAX_TIME = "the time limit was reached"
+    STOPPED = "the callback stopped it"
+    STALLED = "rounding error allows no further progress"
+    LINE_SEARCH_FAILED = "the line search found no acceptable step"
+    DIVERGED = "the iterates diverged"
+    INFEASIBLE = "the problem appears infeasible"
+    UNBOUNDED = "the problem appears unbounded"
+    RUNNING = "it has not ended yet"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """The answer of a solve, with its certificate. ``numpy.asarray(result)`` is `x`.
+
+    Attributes
+    ----------
+    x : ndarray
+        The solution; the best point found if the solve ended short of its tolerance.
+    objective : float
+        The objective at `x`.
+    converged : bool
+        Whether the tolerance was reached.
+    status : Status
+        Why the solve ended.
+    gap : float or None
+        ``(primal − dual) / |primal|`` at a feasible dual point of the whole problem, so a bound
+        on the relative error of `objective`. None where the parts offer no certificate.
+    infeasibility : float
+        The relative violation of the constraints that had to be split off; otherwise zero.
+    dual : ndarray, tuple of ndarray or None
+        For a loss of Ax and one penalty h, the point w whose value −loss*(−w) − h*(Aᴴw) is the
+        bound behind `gap`: for least squares, the scaled residual. For a split problem, one
+        multiplier for each term of the penalty.
+    n_iter : int
+        Iterations, those on working sets included.
+    n_forward, n_adjoint : int
+        Products with a whole operator, and with its adjoint.
+    method : str
+        The method that ran.
+    history : numpy.recarray
+        One record for each check of the whole problem: ``n_iter``, ``time`` in seconds,
+        ``objective``, ``gap`` (NaN if none), ``infeasibility``, and ``error``, which is what
+        ``tol`` bounds.
+
+    Examples
+    --------
+    >>> from convexkit import prox_l1, smooth_quad, tfocs
+    >>> result = tfocs(smooth_quad(y=[3, 0.5]), prox_l1())
+    >>> np.asarray(result), result.converged, result.gap <= 1e-6
+    (array([2., 0.]), True, True)
+    """
+
+    x: Array
+    objective: float
+    status: Status
+    gap: float | None
+    infeasibility: float
+    dual: Any
+    n_iter: int
+    n_forward: int
+    n_adjoint: int
+    method: str
+    history: Any
+
+    @property
+    def converged(self) -> bool:
+        return self.status is Status.CONVERGED
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.x, dtype) if copy else np.asarray(self.x, dtype)
+
+    def __repr__(self) -> str:
+        gap = "None" if self.gap is None else f"{self.gap:.1e}"
+        infeasibility = f"infeasibility={self.infeasibility:.1e}, " if self.infeasibility else ""
+        return (
+            f"Result(status={self.status.name}, objective={self.objective:.8g}, gap={gap}, "
+            f"{infeasibility}n_iter={self.n_iter}, method={self.method!r}, x={brief(self.x)})"
+        )

@@ -1,0 +1,101 @@
+"""The one function that solves any combination of parts."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from convexkit.core.prox import Prox
+from convexkit.core.smooth import Smooth
+from convexkit.engine.choice import find_method
+from convexkit.engine.driver import Budget, drive
+from convexkit.engine.options import MAX_ITER, Options
+from convexkit.engine.problem import pose
+from convexkit.engine.report import Reporter
+from convexkit.engine.result import Result
+
+
+def tfocs(
+    smooth: Smooth | None,
+    penalty: Prox | None = None,
+    x0: Any = None,
+    *,
+    method: str = "auto",
+    step: float | None = None,
+    restart: bool = True,
+    tol: float = 1e-6,
+    max_iter: int = MAX_ITER,
+    max_time: float | None = None,
+    callback: Callable[[Result], Any] | None = None,
+    verbose: bool = False,
+    strong_convexity: float = 0.0,
+) -> Result:
+    """Minimise smooth(x) + penalty(x).
+
+    Parameters
+    ----------
+    smooth : Smooth or None
+        The differentiable term, such as ``smooth_quad(X, y)``.
+    penalty : Prox, optional
+        A penalty or set, or a sum of them, each of which may stand behind an operator.
+    x0 : array_like or Result, optional
+        The starting point, zero by default. It is needed if no part fixes the shape of x.
+    method : str
+        ``"auto"`` picks the fastest method that the parts allow. A named one runs on the whole
+        problem: ``"ista"``, ``"fista"``, ``"at"`` (Auslender–Teboulle), ``"llm"``
+        (Lan–Lu–Monteiro), ``"n07"`` (Nesterov 2007) or ``"ts"`` (Tseng).
+    step : float, optional
+        A fixed step length, at most 1/L for an L-Lipschitz gradient. By default it backtracks.
+    restart : bool
+        Whether to drop the momentum when it points uphill.
+    tol : float
+        The bound on the relative duality gap, or on a relative optimality residual where the
+        parts offer no gap.
+    max_iter : int
+        The limit on iterations, those on working sets included.
+    max_time : float, optional
+        The limit in seconds.
+    callback : callable, optional
+        Called with a `Result` after each iteration on the whole problem. It stops the solve by
+        returning True.
+    verbose : bool
+        Whether to print the progress.
+    strong_convexity : float
+        A known μ for which smooth(x) − μ‖x‖²/2 is convex. Accelerated methods tune to it.
+
+    Returns
+    -------
+    Result
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the solve ends short of `tol`. It then returns its best point.
+
+    Examples
+    --------
+    >>> from convexkit import prox_sl1, smooth_quad
+    >>> result = tfocs(smooth_quad([[1, 0], [0, 2]], [5, 3]), prox_sl1([2, 1]))
+    >>> result.x.round(3), result.gap <= 1e-6
+    (array([3.  , 1.25]), True)
+    """
+    options = Options(
+        method=method,
+        step=step,
+        restart=restart,
+        tol=tol,
+        max_iter=max_iter,
+        max_time=max_time,
+        callback=callback,
+        verbose=verbose,
+        strong_convexity=strong_convexity,
+    )
+    build, budget = find_method(method), Budget(options.max_iter, options.max_time)
+    # A trial step may overflow or leave a domain. The methods see that in the values.
+    with np.errstate(all="ignore"):
+        problem = pose(smooth, penalty, x0)
+        algorithm = build(problem, options, budget)
+        if callback is not None:
+            algorithm.stride = 1
+        reporter = Reporter(algorithm.name, options, budget, problem.tally)
+        return reporter.finish(*drive(algorithm, options.tol, budget, reporter.observe))

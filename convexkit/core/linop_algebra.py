@@ -214,3 +214,11 @@ def add(first: LinOp, second: LinOp) -> LinOp:
             f"{first.shape_out}, the other {second.shape_in} to {second.shape_out}"
         )
     return SumOp(first, second)
+
+
+def flattened(A: LinOp) -> LinOp:
+    """The operator from vectors to vectors."""
+    n, p = flat_shape(A)
+    if A.shape_in != (p,):
+        A = Product(A, Reshape((p,), A.shape_in))
+    return A if A.shape_out == (n,) else Product(Reshape(A.shape_out, (n,)), A)

@@ -8,7 +8,15 @@ import numpy as np
 from convexkit.core.affine import Affine
 from convexkit.core.inputs import as_floats
 from convexkit.core.linop import LinOp
-from convexkit.core.numerics import Array, Shape, common_dtype, common_shape, norm
+from convexkit.core.numerics import (
+    Array,
+    Shape,
+    common_dtype,
+    common_shape,
+    in_double,
+    in_precision,
+    norm,
+)
 from convexkit.core.part import derived, frozen, offered_if, offers
 from convexkit.core.prox import (
     Prox,
@@ -20,9 +28,16 @@ from convexkit.core.prox import (
 from convexkit.core.spectrum import frame_bound
 
 
+def sign_symmetry(h: Prox) -> bool | None:
+    """Whether h depends on the magnitudes of the entries alone; None if it does not say."""
+    return getattr(h, "sign_symmetric", None)
+
+
 @frozen
 class Zero(Prox):
     """No penalty at all."""
+
+    sign_symmetric = True
 
     def __call__(self, x: Array) -> float:
         return 0.0
@@ -32,6 +47,9 @@ class Zero(Prox):
 
     def conjugate_value(self, g: Array) -> float:
         return indicator(not as_floats(g, "g").any())
+
+    def restrict(self, index: Array) -> Prox:
+        return self
 
 
 @frozen
@@ -43,6 +61,7 @@ class ScaledProx(Prox):
 
     shape = property(lambda self: getattr(self.inner, "shape", None))
     dtype = property(lambda self: common_dtype(self.inner))
+    sign_symmetric = property(lambda self: sign_symmetry(self.inner))
 
     def __call__(self, x: Array) -> float:
         return self.factor * self.inner(as_floats(x))
@@ -80,6 +99,7 @@ class Domain(Prox):
     inner: Prox
 
     shape = property(lambda self: getattr(self.inner, "shape", None))
+    sign_symmetric = property(lambda self: sign_symmetry(self.inner))
 
     def __call__(self, x: Array) -> float:
         return indicator(self.inner(as_floats(x)) < math.inf)
@@ -87,6 +107,10 @@ class Domain(Prox):
     def prox(self, v: Array, t: float) -> Array:
         v = prox_input(v, t)
         return v.copy() if self(v) == 0 else nearest_in_domain(self.inner, v).astype(v.dtype)
+
+    @derived
+    def restrict(self, index: Array) -> Prox:
+        return Domain(self.inner.restrict(index))
 
 
 @frozen
@@ -96,6 +120,7 @@ class Conjugate(Prox):
     inner: Prox
 
     shape = property(lambda self: getattr(self.inner, "shape", None))
+    sign_symmetric = property(lambda self: sign_symmetry(self.inner))
 
     def __call__(self, x: Array) -> float:
         if not offers(self.inner, "conjugate_value"):
@@ -107,14 +132,14 @@ class Conjugate(Prox):
 
     def prox(self, v: Array, t: float) -> Array:
         v = prox_input(v, t)
-        t = max(float(t), float(np.finfo(v.dtype).tiny) ** 0.4)  # so that v/t stays finite
-        scaled = v / t
+        t = max(float(t), 1e-120)  # so that v/t, and its square, stay finite
+        scaled = in_double(v) / t
         remainder = self.inner.prox(scaled, 1 / t)
         # Entries that the inner prox leaves alone cancel exactly, and those it zeroes stay.
         u = np.where(remainder == 0, v, t * (scaled - remainder))
         # Cancellation can leave u just outside the dual ball.
         excess = self.inner.dual_gauge(u)
-        return u / excess if 1 < excess < math.inf else u
+        return in_precision(u / excess if 1 < excess < math.inf else u, v.dtype)
 
     def conjugate_value(self, g: Array) -> float:
         return self.inner(as_floats(g, "g"))
@@ -126,6 +151,11 @@ class Conjugate(Prox):
     @offered_if(lambda self: offers(self.inner, "dual_norm"))
     def gauge(self, x: Array) -> float:
         return self.inner.dual_norm(as_floats(x))
+
+    @offered_if(lambda self: self.sign_symmetric and offers(self.inner, "restrict"))
+    def restrict(self, index: Array) -> Prox:
+        """Restricting h* minimises h over the rest, and a sign-symmetric h is least at zero."""
+        return self.inner.restrict(index).conjugate()
 
     def conjugate(self) -> Prox:
         return self.inner
@@ -142,6 +172,7 @@ class ComposedProx(Prox):
 
     shape = property(lambda self: self.affine.shape)
     dtype = property(lambda self: self.affine.dtype)
+    sign_symmetric = property(lambda self: self._only_scales() and sign_symmetry(self.inner))
 
     def __call__(self, x: Array) -> float:
         image = self.affine.forward(x)
@@ -160,6 +191,9 @@ class ComposedProx(Prox):
     @offered_if(lambda self: not self.nu)
     def summands(self) -> tuple[Prox, ...]:
         return (self,)
+
+    def _only_scales(self) -> bool:
+        return self.affine.operator is None and self.affine.offset is None
 
     def _inverts(self, ability: str) -> bool:
         return self.invertible and offers(self.inner, ability)
@@ -197,13 +231,7 @@ class ComposedProx(Prox):
     def unpenalized(self) -> Array:
         return self.inner.unpenalized() if self.affine.operator is None else super().unpenalized()
 
-    @offered_if(
-        lambda self: (
-            self._inverts("restrict")
-            and self.affine.operator is None
-            and self.affine.offset is None
-        )
-    )
+    @offered_if(lambda self: self._inverts("restrict") and self._only_scales())
     def restrict(self, index: Array) -> Prox:
         return compose(self.inner.restrict(index), self.affine)
 

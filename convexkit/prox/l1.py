@@ -9,6 +9,7 @@ from convexkit.core.inputs import as_floats, as_weights, fit_shape
 from convexkit.core.numerics import Array, in_double, in_precision, inner, slack, with_magnitudes
 from convexkit.core.part import frozen, offered_if
 from convexkit.core.prox import Prox, indicator, prox_input
+from convexkit.core.prox_algebra import Conjugate
 
 
 def prox_l1(lam: Any = 1.0) -> Prox:
@@ -31,6 +32,8 @@ def prox_l1(lam: Any = 1.0) -> Prox:
 @frozen
 class L1(Prox):
     lam: Array
+
+    sign_symmetric = True
 
     def _weights(self, x: Array) -> Array:
         return fit_shape(self.lam, x.shape, "lam", "the variable") if self.lam.ndim else self.lam
@@ -67,3 +70,20 @@ class L1(Prox):
 
     def unpenalized(self) -> Array:
         return np.flatnonzero(self.lam == 0) if self.lam.ndim else super().unpenalized()
+
+    def conjugate(self) -> Prox:
+        return MagnitudeBox(self)
+
+
+@frozen
+class MagnitudeBox(Conjugate):
+    """|xᵢ| ≤ λᵢ. Clipping stays exact however far outside v is, as Moreau's identity does not."""
+
+    inner: L1
+
+    def prox(self, v: Array, t: float) -> Array:
+        v = prox_input(v, t)
+        bar = in_precision(self.inner._weights(v), v.dtype)
+        if v.dtype.kind == "c":
+            return with_magnitudes(v, np.minimum(np.abs(v), bar))
+        return v.clip(-bar, bar)

@@ -70,6 +70,8 @@ class SortedL1(Prox):
     lam: Array
     cumulative: Array = field(repr=False)
 
+    sign_symmetric = True
+
     def _flat(self, x: Array) -> Array:
         if x.size != self.lam.size:
             raise ValueError(

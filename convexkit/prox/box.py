@@ -1,0 +1,172 @@
+"""Boxes, and the piecewise linear penalties that are their support functions."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from convexkit.core.inputs import as_floats
+from convexkit.core.numerics import Array, in_precision, inner, slack
+from convexkit.core.part import frozen, offered_if
+from convexkit.core.prox import Prox, prox_input
+from convexkit.core.prox_algebra import Conjugate
+from convexkit.prox.entries import (
+    as_entries,
+    as_entry_weights,
+    fitted,
+    is_real,
+    matched,
+    shape_of,
+    taken,
+)
+from convexkit.prox.sets import Set
+
+
+def proj_box(lower: Any, upper: Any) -> Prox:
+    """The box lower ≤ x ≤ upper. It is real: projecting drops any imaginary part.
+
+    Parameters
+    ----------
+    lower, upper : float, array_like or None
+        One bound for all entries, or one for each. None or an infinity is no bound.
+
+    Examples
+    --------
+    >>> proj_box(0, [1, 2, np.inf]).prox([-1, 5, 5], 1.0)
+    array([0., 2., 5.])
+    """
+    return as_box(lower, upper)
+
+
+def proj_nonneg() -> Prox:
+    """The nonnegative orthant x ≥ 0.
+
+    Examples
+    --------
+    >>> proj_nonneg().prox([-1, 2], 1.0)
+    array([0., 2.])
+    """
+    return proj_box(0, None)
+
+
+def prox_hinge(lam: Any = 1.0, *, y: Any = 1.0, margin: Any = 1.0) -> Prox:
+    """The hinge loss Σ λᵢ max(marginᵢ − yᵢxᵢ, 0).
+
+    Parameters
+    ----------
+    lam : float or array_like
+        Nonnegative: one weight for all entries, or one for each.
+    y : float or array_like
+        Nonzero labels, usually ±1.
+    margin : float or array_like
+
+    Examples
+    --------
+    >>> h = prox_hinge(y=[1, -1])
+    >>> h([0.5, 0.5]), h.prox([0.5, 0.5], 1.0)
+    (2.0, array([ 1. , -0.5]))
+    """
+    lam, y, margin = matched(
+        lam=as_entry_weights(lam, "lam"), y=as_entries(y, "y"), margin=as_entries(margin, "margin")
+    )
+    if not y.all():
+        raise ValueError("y must be nonzero, but has a zero; code the two classes as -1 and +1")
+    slopes = as_box(np.minimum(-lam * y, 0), np.maximum(-lam * y, 0))
+    return slopes.conjugate().compose(None, -margin / y)
+
+
+def as_box(lower: Any, upper: Any) -> "Box":
+    """Check the bounds of a box."""
+    lower, upper = matched(
+        lower=as_entries(-math.inf if lower is None else lower, "lower", allow_inf=True),
+        upper=as_entries(math.inf if upper is None else upper, "upper", allow_inf=True),
+    )
+    empty = (lower > upper) | (lower == math.inf) | (upper == -math.inf)
+    if empty.any():
+        i = empty.argmax()
+        raise ValueError(
+            f"the box is empty: no number lies between lower = {lower.flat[i]:g} "
+            f"and upper = {upper.flat[i]:g}" + (f", at flat index {i}" if lower.ndim else "")
+        )
+    return Box(lower, upper)
+
+
+@frozen
+class Box(Set):
+    lower: Array
+    upper: Array
+
+    shape = property(lambda self: shape_of(self.lower))
+    sign_symmetric = property(lambda self: bool(np.all(self.lower == -self.upper)))
+
+    def bounds(self, x: Array) -> tuple[Array, Array]:
+        return fitted(self.lower, x, "lower"), fitted(self.upper, x, "upper")
+
+    def project(self, v: Array) -> Array:
+        lower, upper = (in_precision(bound, v.dtype) for bound in self.bounds(v))
+        return v.real.clip(lower, upper).astype(v.dtype, copy=False)
+
+    def prox(self, v: Array, t: float) -> Array:
+        return self.project(prox_input(v, t))  # clipping is exact in any precision
+
+    def contains(self, x: Array) -> bool:
+        return is_real(x) and bool(np.all(abs(x - self.project(x)) <= slack(x.dtype) * abs(x)))
+
+    def facing(self, g: Array) -> Array:
+        """The corner that lies farthest along g, with zero where g is zero."""
+        lower, upper = self.bounds(g)
+        return np.where(g > 0, upper, np.where(g < 0, lower, 0.0))
+
+    def conjugate_value(self, g: Array) -> float:
+        g = as_floats(g, "g").real
+        return inner(g, self.facing(g))
+
+    def sides(self, index: Array) -> "Box":
+        """The box that these flat coordinates range over."""
+        return Box(taken(self.lower, index), taken(self.upper, index))
+
+    @offered_if(lambda self: self.lower.max() <= 0 <= self.upper.min())
+    def restrict(self, index: Array) -> Prox:
+        return self.sides(index)
+
+    @offered_if(lambda self: self.lower.max() < 0 < self.upper.min())
+    def gauge(self, x: Array) -> float:
+        x = as_floats(x)
+        return self.stretch(x.real) if is_real(x) else math.inf
+
+    def stretch(self, x: Array) -> float:
+        """The least s ≥ 0 for which x/s meets those bounds that shrinking x can meet."""
+        corner = self.facing(x)
+        return max(0.0, float((x / np.where(corner == 0, math.inf, corner)).max()))
+
+    def unpenalized(self) -> Array:
+        if not self.lower.ndim:
+            return super().unpenalized()
+        return np.flatnonzero(np.isinf(self.lower) & np.isinf(self.upper))
+
+    def conjugate(self) -> Prox:
+        return BoxSupport(self)
+
+
+@frozen
+class BoxSupport(Conjugate):
+    """Σ max(lowerᵢ xᵢ, upperᵢ xᵢ)."""
+
+    inner: Box
+
+    def prox(self, v: Array, t: float) -> Array:
+        v = prox_input(v, t)
+        t = max(float(t), 1e-300)  # an infinite bound stays a constraint as t vanishes
+        lower, upper = self.inner.bounds(v)
+        return in_precision(v - v.real.clip(t * lower, t * upper), v.dtype)
+
+    def dual_gauge(self, g: Array) -> float:
+        return self.inner.stretch(as_floats(g, "g").real)
+
+    def restrict(self, index: Array) -> Prox:
+        return BoxSupport(self.inner.sides(index))
+
+    def unpenalized(self) -> Array:
+        if not self.inner.lower.ndim:
+            return super().unpenalized()
+        return np.flatnonzero((self.inner.lower == 0) & (self.inner.upper == 0))

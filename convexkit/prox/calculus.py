@@ -1,0 +1,169 @@
+"""A linear or a quadratic term added to any penalty, keeping the exact prox."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from convexkit.core.inputs import as_floats, as_number
+from convexkit.core.numerics import Array, common_dtype, in_double, in_precision, inner
+from convexkit.core.part import derived, frozen
+from convexkit.core.prox import Prox, as_simple_prox, prox_input
+from convexkit.core.prox_algebra import Zero, sign_symmetry
+from convexkit.prox.entries import (
+    as_entries,
+    as_entry_weights,
+    complex_dtype,
+    fitted,
+    shape_of,
+    taken,
+)
+from convexkit.prox.l1 import prox_l1
+from convexkit.prox.roots import falling_root
+
+
+def prox_tilt(h: Prox | None, c: Any) -> Prox:
+    """The penalty h(x) + Re⟨c, x⟩.
+
+    Parameters
+    ----------
+    h : Prox or None
+        Any penalty with a prox. None leaves the linear term alone.
+    c : float or array_like
+        One number for all entries, or one for each.
+
+    Examples
+    --------
+    >>> prox_tilt(prox_l1(1.0), [0.5, -0.5]).prox([3, 3], 1.0)
+    array([1.5, 2.5])
+    """
+    return Tilted(Zero() if h is None else as_simple_prox(h, "h"), as_entries(c, "c", real=False))
+
+
+def prox_with_ridge(h: Prox, lam: float) -> Prox:
+    """The penalty h(x) + (λ/2)‖x‖². With λ > 0 it brings the duality gap, whatever h is.
+
+    Parameters
+    ----------
+    h : Prox
+        Any penalty with a prox.
+    lam : float
+        Nonnegative.
+
+    Examples
+    --------
+    >>> prox_with_ridge(prox_l1(1.0), 1.0).prox([5, -0.5], 1.0)
+    array([2., 0.])
+    """
+    h, lam = as_simple_prox(h, "h"), as_number(lam, "lam", minimum=0)
+    return WithRidge(h, lam) if lam else h
+
+
+def prox_ridge(lam: float = 1.0) -> Prox:
+    """The squared ℓ2 norm (λ/2)‖x‖².
+
+    Parameters
+    ----------
+    lam : float
+        Nonnegative.
+
+    Examples
+    --------
+    >>> prox_ridge(3.0).prox([4, 8], 1.0)
+    array([1., 2.])
+    """
+    return prox_with_ridge(Zero(), lam)
+
+
+def prox_elastic_net(l1: Any, l2: float) -> Prox:
+    """The elastic net ``Σ l1ᵢ |xᵢ| + (l2/2)‖x‖²``.
+
+    Parameters
+    ----------
+    l1 : float or array_like
+        Nonnegative: one weight for all entries, or one for each.
+    l2 : float
+        Nonnegative.
+
+    Examples
+    --------
+    >>> prox_elastic_net(1.0, 3.0).prox([9, -0.5], 1.0)
+    array([2., 0.])
+    """
+    return prox_with_ridge(prox_l1(as_entry_weights(l1, "l1")), as_number(l2, "l2", minimum=0))
+
+
+@frozen
+class Tilted(Prox):
+    inner: Prox
+    c: Array
+
+    shape = property(lambda self: getattr(self.inner, "shape", None) or shape_of(self.c))
+    dtype = property(lambda self: complex_dtype(self.c) or common_dtype(self.inner))
+    sign_symmetric = False
+
+    def _slope(self, x: Array) -> Array:
+        return np.broadcast_to(fitted(self.c, x, "c"), x.shape)
+
+    def __call__(self, x: Array) -> float:
+        x = as_floats(x)
+        return self.inner(x) + inner(self._slope(x), x)
+
+    def prox(self, v: Array, t: float) -> Array:
+        v = prox_input(v, t)
+        return self.inner.prox(in_precision(v - t * fitted(self.c, v, "c"), v.dtype), t)
+
+    @derived
+    def conjugate_value(self, g: Array) -> float:
+        g = as_floats(g, "g")
+        return self.inner.conjugate_value(in_precision(g - self._slope(g), g.dtype))
+
+    def dual_gauge(self, g: Array) -> float:
+        """The least s with g/s − c in h's dual ball, if zero is well inside the shifted ball."""
+        g = as_floats(g, "g")
+        c, gauge = self._slope(g), self.inner.dual_gauge
+        untilted, room = gauge(g), 1 - gauge(-c)
+        if room <= 0:
+            return 0.0
+        if untilted in (0, math.inf):
+            return untilted
+        return falling_root(lambda s: gauge(g - s * c) - s, untilted / room)
+
+    @derived
+    def restrict(self, index: Array) -> Prox:
+        return Tilted(self.inner.restrict(index), taken(self.c, index))
+
+    def unpenalized(self) -> Array:
+        free = self.inner.unpenalized()
+        return free[np.broadcast_to(taken(self.c, free) == 0, free.shape)]
+
+    def conjugate(self) -> Prox:
+        return self.inner.conjugate().compose(None, -self.c)
+
+
+@frozen
+class WithRidge(Prox):
+    inner: Prox
+    lam: float
+
+    shape = property(lambda self: getattr(self.inner, "shape", None))
+    dtype = property(lambda self: common_dtype(self.inner))
+    sign_symmetric = property(lambda self: sign_symmetry(self.inner))
+
+    def __call__(self, x: Array) -> float:
+        x = as_floats(x)
+        return self.inner(x) + self.lam / 2 * inner(x, x)
+
+    def prox(self, v: Array, t: float) -> Array:
+        v = prox_input(v, t)
+        shrink = 1 / (1 + float(t) * self.lam)
+        return self.inner.prox(shrink * v, shrink * t)
+
+    def conjugate_value(self, g: Array) -> float:
+        g = in_double(as_floats(g, "g"))
+        maximiser = self.inner.prox(g / self.lam, 1 / self.lam)
+        return inner(g, maximiser) - self(maximiser)
+
+    @derived
+    def restrict(self, index: Array) -> Prox:
+        return WithRidge(self.inner.restrict(index), self.lam)

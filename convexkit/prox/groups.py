@@ -1,0 +1,164 @@
+"""Any penalty on the Euclidean norms of groups of entries, or of rows."""
+
+import math
+from abc import abstractmethod
+from dataclasses import field
+from typing import Any
+
+import numpy as np
+
+from convexkit.core.inputs import as_shape
+from convexkit.core.numerics import Array, Shape, in_precision
+from convexkit.core.part import derived, frozen, offered_if, offers
+from convexkit.core.prox import Prox, prox_input
+from convexkit.prox.entries import as_axis
+from convexkit.prox.lift import LiftedNorms, as_sign_symmetric
+
+
+def prox_of_norms(
+    h: Prox, groups: Any = None, *, axis: int | None = None, shape: Shape | None = None
+) -> Prox:
+    """The penalty h applied to the Euclidean norms of groups of entries.
+
+    Parameters
+    ----------
+    h : Prox
+        A penalty or set that depends on the magnitudes of its entries alone.
+    groups : array_like, optional
+        One label (a number or a string) an entry. h sees the groups in sorted order of labels.
+    axis : int, optional
+        In place of `groups`: the axis that each norm runs along. With neither there is one group.
+    shape : tuple of int, optional
+        With `axis`, the shape of x. Working sets need it, as does the gap when h leaves a row free.
+
+    Examples
+    --------
+    >>> from convexkit import proj_linf
+    >>> prox_of_norms(proj_linf(1.0), axis=1).prox([[3, 4], [0.3, 0.4]], 1.0)
+    array([[0.6, 0.8],
+           [0.3, 0.4]])
+    """
+    h = as_sign_symmetric(h, "h")
+    if groups is None:
+        axis, shape = as_axis(axis), None if shape is None else as_shape(shape)
+        if shape and axis is not None and not -len(shape) <= axis < len(shape):
+            raise ValueError(f"axis is {axis}, but shape {shape} has only {len(shape)} axes")
+        return AxisNorms(h, axis, shape)
+    if axis is not None or shape is not None:
+        raise TypeError("give either groups or axis and shape, not both")
+    return GroupNorms(h, *as_groups(groups))
+
+
+def as_groups(groups: Any) -> tuple[Array, int]:
+    """Each entry's group as a number from zero, and the count of groups."""
+    if np.ma.is_masked(groups):
+        raise ValueError("groups has masked labels; give every entry a group")
+    try:
+        labels = np.asarray(groups)
+        names, numbers = np.unique(labels, return_inverse=True)
+    except (TypeError, ValueError) as error:
+        raise TypeError(
+            "groups must hold one label an entry: all numbers or all strings, with none missing"
+        ) from error
+    if labels.ndim == 0 or labels.size == 0:
+        raise ValueError(f"groups must hold one label an entry, but is {groups!r}")
+    if np.any(names != names):
+        raise ValueError("groups has missing (NaN) labels; give every entry a group")
+    return numbers.reshape(-1), names.size
+
+
+def locate_rows(index: Array, shape: Shape, axis: int) -> tuple[Array, Array]:
+    """For flat indices, the number of the row along `axis` that each is in, and its place there."""
+    stride = math.prod(shape[axis % len(shape) + 1 :])
+    outer, offset = np.divmod(index, stride)
+    return outer // shape[axis] * stride + offset, outer % shape[axis]
+
+
+def members_of_rows(rows: Array, shape: Shape | None, axis: int | None) -> Array:
+    """The flat indices of the entries of these rows; none if the shape is unknown."""
+    if shape is None or axis is None or rows.size == 0:
+        return np.empty(0, np.intp)
+    return np.flatnonzero(np.isin(locate_rows(np.arange(math.prod(shape)), shape, axis)[0], rows))
+
+
+def squared_magnitudes(x: Array) -> Array:
+    """In double precision, where the squares of single-precision numbers cannot overflow."""
+    squares = np.square(x.real, dtype=float)
+    return squares + np.square(x.imag, dtype=float) if x.dtype.kind == "c" else squares
+
+
+@frozen
+class EuclideanNorms(LiftedNorms):
+    sign_symmetric = True
+
+    @abstractmethod
+    def norms(self, x: Array) -> Array:
+        """The norm of each group, in double precision."""
+
+    @abstractmethod
+    def spread(self, values: Array, shape: Shape) -> Array:
+        """One value a group, arranged to multiply a variable of this shape."""
+
+    def summary(self, x: Array) -> Array:
+        return in_precision(self.norms(x), x.dtype)
+
+    def prox(self, v: Array, t: float) -> Array:
+        v = prox_input(v, t)
+        norms = self.norms(v)
+        factors = self.inner.prox(norms, t) / np.where(norms == 0, 1, norms)
+        x = in_precision(v * self.spread(factors, v.shape), v.dtype)
+        x += 0.0  # turns −0 into 0
+        return x
+
+
+@frozen
+class GroupNorms(EuclideanNorms):
+    groups: Array
+    count: int = field(repr=False)
+
+    def norms(self, x: Array) -> Array:
+        if x.size != self.groups.size:
+            raise ValueError(
+                f"groups has the wrong length: {self.groups.size} labels for {x.size} coefficients"
+            )
+        return np.sqrt(np.bincount(self.groups, squared_magnitudes(x).reshape(-1), self.count))
+
+    def spread(self, values: Array, shape: Shape) -> Array:
+        return values[self.groups].reshape(shape)
+
+    @derived
+    def restrict(self, index: Array) -> Prox:
+        return _on_groups(self.inner, self.groups[index])
+
+    def unpenalized(self) -> Array:
+        free = self.inner.unpenalized()
+        return np.flatnonzero(np.isin(self.groups, free)) if free.size else free
+
+
+@frozen
+class AxisNorms(EuclideanNorms):
+    axis: int | None
+    shape: Shape | None
+
+    def norms(self, x: Array) -> Array:
+        return np.sqrt(np.atleast_1d(squared_magnitudes(x).sum(axis=self.axis)))
+
+    def spread(self, values: Array, shape: Shape) -> Array:
+        if self.axis is None or len(shape) == 1:
+            return values.reshape(())
+        return np.expand_dims(values, self.axis)
+
+    @offered_if(lambda self: self.axis is None or (self.shape and offers(self.inner, "restrict")))
+    def restrict(self, index: Array) -> Prox:
+        if self.axis is None or self.shape is None:
+            return AxisNorms(self.inner, None, None)
+        return _on_groups(self.inner, locate_rows(index, self.shape, self.axis)[0])
+
+    def unpenalized(self) -> Array:
+        return members_of_rows(self.inner.unpenalized(), self.shape, self.axis)
+
+
+def _on_groups(inner: Prox, groups: Array) -> Prox:
+    """The lift to a vector whose entries belong to these of inner's groups."""
+    kept, numbers = np.unique(groups, return_inverse=True)
+    return GroupNorms(inner.restrict(kept), numbers, kept.size)

@@ -1,5 +1,30 @@
 """Weight sequences, selection, debiasing, multiple testing and asymptotic predictions."""
 
-from convexkit.stats.weights import lambda_bh
+from convexkit.stats.asymptotics import lasso_fdr_limit, lasso_fdr_power, lasso_transition
+from convexkit.stats.monte_carlo import lambda_mc, mc_correction
+from convexkit.stats.refit import cluster_pattern, debias, debias_clusters
+from convexkit.stats.report import Selection
+from convexkit.stats.selection import slope_select
+from convexkit.stats.testing import bh_stepdown, bh_stepup, fdr_threshold, slope_test
+from convexkit.stats.weights import critical_point, lambda_bh, lambda_gaussian, lambda_oscar
 
-__all__ = ["lambda_bh"]
+__all__ = [
+    "Selection",
+    "bh_stepdown",
+    "bh_stepup",
+    "cluster_pattern",
+    "critical_point",
+    "debias",
+    "debias_clusters",
+    "fdr_threshold",
+    "lambda_bh",
+    "lambda_gaussian",
+    "lambda_mc",
+    "lambda_oscar",
+    "lasso_fdr_limit",
+    "lasso_fdr_power",
+    "lasso_transition",
+    "mc_correction",
+    "slope_select",
+    "slope_test",
+]

@@ -1,0 +1,137 @@
+"""Weights that are raised for the design at hand, by sampling its columns."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from convexkit.core.convert import as_linop
+from convexkit.core.errors import warn
+from convexkit.core.inputs import as_count, as_numeric
+from convexkit.core.linop import flat_shape
+from convexkit.core.numerics import Array
+from convexkit.stats.sampling import Sampler
+from convexkit.stats.weights import flat_after_minimum, lambda_bh, raised_weights
+
+INTERVALS = 20  # of the grid of support sizes, and again of its first interval
+GROUP = 5  # sizes that are estimated together
+ROUGH = 0.1  # a relative sampling error that deserves a warning
+
+
+def lambda_mc(X: Any, q: float = 0.1, *, rng: Any = None) -> Array:
+    """The Benjamini–Hochberg weights, raised for the design X by Monte Carlo.
+
+    With bᵢ from `lambda_bh` and wₖ from `mc_correction`::
+
+        λᵢ = bᵢ √(1 + wᵢ₋₁ Σ_{j<i} bⱼ²)
+
+    up to the `critical_point`, and flat from there. wₖ is interpolated linearly between at
+    most 40 support sizes, which are sampled in increasing order until the weights turn upward.
+
+    Parameters
+    ----------
+    X : matrix or operator
+        Anything that `as_linop` takes, as it will be fitted: its columns should have about
+        equal norms. The weights are for norm 1 and noise of variance 1.
+    q : float
+        The target false discovery rate, between 0 and 1.
+    rng : int or numpy.random.Generator, optional
+        The source of the samples. The default is a fixed seed.
+
+    Examples
+    --------
+    Orthogonal columns need no correction:
+
+    >>> lambda_mc(np.eye(6, 4), 0.2).round(3)
+    array([1.96 , 1.645, 1.44 , 1.282])
+    """
+    A = as_linop(X, name="X")
+    n, p = flat_shape(A)
+    bh, sampler = lambda_bh(p, q), Sampler(A, as_generator(rng))
+    grid = _grid(min(n - 2, p - 1))
+    w, disagreement = np.zeros((2, grid.size))
+    raised = bh[:1]
+    for group in _groups(grid):
+        w[group], disagreement[group] = sampler.estimate(grid[group])
+        raised = raised_weights(bh, np.interp(np.arange(1, grid[group][-1] + 1), grid, w))
+        if (np.diff(raised) > 0).any():
+            break
+    lam = flat_after_minimum(raised, p)
+    # An error in w matters only as far as w raises the weights that are in use.
+    used = grid <= lam.argmin()
+    share = 1 - (bh[grid[used]] / lam[grid[used]]) ** 2
+    _warn_if_rough(grid[used], disagreement[used], share)
+    return lam
+
+
+def mc_correction(X: Any, sizes: Any, *, rng: Any = None) -> Array:
+    """Monte Carlo estimates of the correction wₖ that `lambda_mc` rests on.
+
+    It is the mean squared coefficient when one random column is regressed on k others::
+
+        wₖ = E ‖(X_SᴴX_S)⁻¹ X_Sᴴ Xᵢ‖² / k
+
+    For independent Gaussian columns it is 1/(n − k − 1). The sample doubles until its halves
+    agree to 1% or it reaches a limit, with a warning if they are then over 10% apart.
+
+    Parameters
+    ----------
+    X : matrix or operator
+        Anything that `as_linop` takes.
+    sizes : int or array_like of int
+        The support sizes k, from 1 to min(n, p − 1).
+    rng : int or numpy.random.Generator, optional
+        The source of the samples. The default is a fixed seed.
+
+    Returns
+    -------
+    ndarray
+        In the shape of `sizes`.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((101, 400))
+    >>> mc_correction(X, [1, 50]).round(3)
+    array([0.01, 0.02])
+    """
+    sampler = Sampler(as_linop(X, name="X"), as_generator(rng))
+    given = as_numeric(sizes, "sizes")
+    grid, position = np.unique([as_count(k, "sizes") for k in given.flat], return_inverse=True)
+    largest = min(sampler.n, sampler.p - 1)
+    if grid[-1] > largest:
+        raise ValueError(f"sizes must be at most min(n, p − 1) = {largest}, but reach {grid[-1]}")
+    w, disagreement = np.hstack([sampler.estimate(grid[group]) for group in _groups(grid)])
+    _warn_if_rough(grid, disagreement)
+    return w[position].reshape(given.shape)
+
+
+def as_generator(rng: Any) -> np.random.Generator:
+    """A generator from a seed or a generator; a fixed one from None."""
+    try:
+        return np.random.default_rng(0 if rng is None else rng)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"rng must be a nonnegative integer or a numpy.random.Generator, but is {rng!r}"
+        ) from error
+
+
+def _grid(largest: int) -> Array:
+    """Equally spaced support sizes from 1, with the first interval divided again."""
+    coarse = np.linspace(1, largest, INTERVALS + 1)
+    fine = np.linspace(1, coarse[1], INTERVALS + 1)
+    sizes = np.unique(np.append(fine, coarse).round().astype(int))
+    return sizes if largest >= 1 else sizes[:0]
+
+
+def _groups(grid: Array) -> Iterator[slice]:
+    return (slice(start, start + GROUP) for start in range(0, grid.size, GROUP))
+
+
+def _warn_if_rough(sizes: Array, disagreement: Array, share: Any = 1.0) -> None:
+    if (share * disagreement > ROUGH).any():
+        worst = (share * disagreement).argmax()
+        warn(
+            f"the Monte Carlo correction is rough: at support size {sizes[worst]} the halves of "
+            f"the largest sample differ by {disagreement[worst]:.0%}, because some sets of "
+            "columns of X are nearly dependent"
+        )

@@ -1,0 +1,73 @@
+"""Estimating the noise level of a linear model whose columns and response are centred."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, stdtrit
+
+from convexkit.core.errors import ConvergenceWarning, warn
+from convexkit.core.linop import LinOp
+from convexkit.core.numerics import Array, norm
+from convexkit.stats.refit import refit
+
+ENOUGH_FREEDOM = 30
+MAX_ROUNDS = 100
+RESIDUAL_TOL = 1e-5  # the residual's norm is then accurate to about the square of this
+
+
+class Noise(NamedTuple):
+    """The noise level that least squares on `support` leaves, and its degrees of freedom."""
+
+    sigma: float
+    freedom: int
+    support: Array
+
+
+def allows_full_fit(n: int, p: int) -> bool:
+    """Whether least squares on all the columns leaves enough degrees of freedom."""
+    return n - 1 - p >= min(p, ENOUGH_FREEDOM)
+
+
+def residual_noise(Z: LinOp, y: Array, support: Array, rounding: float) -> Noise:
+    """The estimate √(RSS / (n − 1 − rank)); zero if the residual's norm is within `rounding`."""
+    _, residual, rank = refit(Z, y, support, tol=RESIDUAL_TOL)
+    freedom = y.size - 1 - rank
+    if freedom < 1:
+        raise ValueError(
+            f"sigma cannot be estimated: an intercept and {support.size} selected columns leave "
+            f"no degrees of freedom in {y.size} rows; pass sigma, or lower q"
+        )
+    misfit = norm(residual)
+    return Noise(misfit / math.sqrt(freedom) if misfit > rounding else 0.0, freedom, support)
+
+
+def alternate(estimate: Callable[[Array], Noise], select: Callable[[float], Array]) -> Noise:
+    """From the empty support, estimate σ and select with it in turn, until a support returns.
+
+    Of a cycle, the largest estimate is kept, as the most cautious.
+    """
+    visited: dict[bytes, Noise] = {}
+    support = np.zeros(0, np.intp)
+    for _ in range(MAX_ROUNDS):
+        noise = visited[support.tobytes()] = estimate(support)
+        if noise.sigma == 0:
+            return noise
+        support = select(noise.sigma)
+        if support.tobytes() in visited:
+            cycle = list(visited.values())[list(visited).index(support.tobytes()) :]
+            return max(cycle, key=lambda member: member.sigma)
+    warn(
+        f"the estimate of sigma had not settled after {MAX_ROUNDS} rounds; pass sigma, or lower q",
+        ConvergenceWarning,
+    )
+    return noise
+
+
+def studentized(lam: Array, freedom: int) -> Array:
+    """The quantiles of Student's t that have the Gaussian tail probabilities of `lam`."""
+    levels, position = np.unique(lam, return_inverse=True)
+    quantiles = -stdtrit(freedom, ndtr(-levels))
+    # The inverse is numerical, so its rounding must not be let to reorder close weights.
+    return np.maximum.accumulate(np.maximum(quantiles, levels))[position]

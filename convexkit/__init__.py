@@ -1,5 +1,6 @@
 """Composable convex optimisation: write a problem as its parts, and `tfocs` solves it."""
 
+from convexkit import check as check
 from convexkit import core, engine, operators, prox, smooth, solvers, stats
 from convexkit.core import *
 from convexkit.engine import *

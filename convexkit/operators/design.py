@@ -107,7 +107,7 @@ def _moments_by_row(A: LinOp, shares: Array) -> tuple[Array, Array]:
     """Welford's running update, with weights."""
     mean, variance = np.zeros((2, *A.shape_in))
     seen = 0.0
-    for i in np.flatnonzero(shares):
+    for i in np.flatnonzero(shares).tolist():
         change = _real(A.adjoint(np.eye(1, len(shares), i)[0])) - mean
         fraction = shares[i] / (seen + shares[i])
         mean += fraction * change

@@ -47,13 +47,13 @@ class Dense(Matrix):
     """An array of any numeric type. One that BLAS cannot take as it is, is read in blocks."""
 
     def _product(self, matrix: Array, x: Array) -> Array:
-        if matrix.dtype == x.dtype and matrix.flags.forc:
+        if matrix.dtype == x.dtype and _suits_blas(matrix):
             return matrix @ x
         if x.dtype.kind == "c" and matrix.dtype.kind != "c":
             return self._product(matrix, x.real) + 1j * self._product(matrix, x.imag)
         dtype = np.result_type(self.dtype, x.dtype)
         x = np.ascontiguousarray(x, dtype)
-        if matrix.dtype == dtype and matrix.flags.forc:
+        if matrix.dtype == dtype and _suits_blas(matrix):
             return matrix @ x
         product = np.zeros((len(matrix), *x.shape[1:]), dtype)
         for rows, columns, block in _blocks(matrix, dtype):
@@ -80,6 +80,12 @@ class Dense(Matrix):
             first[columns] += weights[rows] @ shifted
             second[columns] += weights[rows] @ np.square(shifted, out=shifted)
         return origin + first, np.maximum(second - first**2, 0)
+
+
+def _suits_blas(matrix: Array) -> bool:
+    """Whether the rows or the columns are contiguous, at a regular distance."""
+    near, far = sorted(matrix.strides)
+    return matrix.flags.forc or (near == matrix.itemsize and far % near == 0 and far > near)
 
 
 def _blocks(matrix: Array, dtype: np.dtype) -> Iterator[tuple[slice, slice, Array]]:

@@ -82,12 +82,14 @@ class ComposedCertificate(Certificate):
         slope = self.model.loss_gradient(point)
         if self.basis is None:
             return slope, self.model.gradient(point)
-        corrected = self._orthogonal(point, self.basis)
-        if corrected is None:
-            return None, self.model.gradient(point)
-        gradient = self.model.A.adjoint(corrected).copy()
-        gradient.flat[self.free] = 0
-        return corrected, gradient
+        if point.dual_direction is None:
+            corrected = self._orthogonal(point, self.basis)
+            if corrected is None:
+                return None, self.model.gradient(point)
+            gradient = self.model.A.adjoint(corrected).copy()
+            gradient.flat[self.free] = 0
+            point.dual_direction = corrected, gradient
+        return point.dual_direction
 
     def _orthogonal(self, point: Point, basis: Array) -> Array | None:
         """∇loss after a Newton step on the free coordinates, so that loss* stays finite."""

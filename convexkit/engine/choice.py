@@ -12,6 +12,7 @@ from convexkit.engine.options import Options
 from convexkit.engine.problem import Problem
 from convexkit.engine.proximal_gradient import Fista, Ista, SpectralFista
 from convexkit.engine.steps import Backtracking, FixedStep, first_step
+from convexkit.engine.working_sets import WorkingSets
 
 Builder = Callable[[Problem, Options, Budget], Method]
 
@@ -38,6 +39,8 @@ def _proximal_gradient(
 def _automatic(problem: Problem, options: Options, budget: Budget) -> Method:
     if options.step is not None or options.strong_convexity:
         return _proximal_gradient(Fista, problem, options, budget)
+    if offers(problem.model.A, "columns") and offers(problem.penalty, "restrict"):
+        return WorkingSets(problem, options, budget)
     return _proximal_gradient(SpectralFista, problem, options, budget)
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from convexkit.core.numerics import Array, epsilon
+from convexkit.engine.model import Point
 from convexkit.engine.result import Status
 
 
@@ -22,6 +23,7 @@ class Assessment:
     dual: Any = None
     infeasibility: float = 0.0
     settled: bool = False  # the step that led here was of the size of rounding error
+    point: Point | None = None  # x with what is known there
 
 
 class Method(ABC):

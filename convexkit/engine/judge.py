@@ -55,23 +55,28 @@ class Judge:
 
         `residual` gives the norm of a subgradient of the objective, and is the last resort.
         """
-        objective = self.objective(point)
-        if not math.isfinite(objective):
-            return Assessment(point.x, objective, math.inf)
-        bound, dual = self.certificate.bound(witness)
+        found = Assessment(point.x, self.objective(point), math.inf, settled=settled, point=point)
+        if not math.isfinite(found.objective):
+            return found
+        bound, found.dual = self.certificate.bound(witness)
         if not bound > -math.inf:
-            error = self._relative(residual(), witness, settled)
-            return Assessment(point.x, objective, error, settled=settled)
+            found.error = self._relative(residual(), witness, settled)
+            return found
         if bound < self.certificate.trivial_bound:
-            bound, dual = self.certificate.trivial_bound, np.zeros_like(witness.image)
+            bound, found.dual = self.certificate.trivial_bound, np.zeros_like(witness.image)
         # No gap is smaller than rounding, and a bound above the objective is no proof either.
-        eps, excess = epsilon(point.x.dtype), abs(objective - bound)
-        gap = max(ratio(excess, abs(objective)), eps) if excess or objective else 0.0
-        if abs(objective) < eps * self.units.value and gap > 0.5:
-            # An optimum of zero has no relative gap.
-            error = excess / (eps * self.units.value)
-            return Assessment(point.x, objective, error, dual=dual, settled=settled)
-        return Assessment(point.x, objective, gap, gap, dual, settled=settled)
+        eps, size, excess = (
+            epsilon(point.x.dtype),
+            abs(found.objective),
+            abs(found.objective - bound),
+        )
+        if excess > size / 2 and size < eps * self.units.value:
+            found.error = excess / (
+                eps * self.units.value
+            )  # an optimum of zero has no relative gap
+        else:
+            found.error = found.gap = max(ratio(excess, size), eps if size else 0.0)
+        return found
 
     def _relative(self, residual: float, witness: Point, settled: bool) -> float:
         # Where the gradient itself vanishes at the optimum, its first size has to stand in.

@@ -21,6 +21,7 @@ class Point:
     value: float | None = None
     loss_gradient: Array | None = None
     gradient: Array | None = None
+    dual_direction: tuple[Array | None, Array] | None = None
 
 
 class Model(ABC):

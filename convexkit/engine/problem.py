@@ -15,6 +15,7 @@ from convexkit.core.prox import Prox, as_prox, indicator
 from convexkit.core.prox_algebra import Zero
 from convexkit.core.smooth import Smooth, as_smooth
 from convexkit.core.smooth_algebra import separate
+from convexkit.engine.columns import ColumnPool
 from convexkit.engine.model import ComposedModel, Point
 
 
@@ -34,6 +35,7 @@ class Problem:
     penalty: Prox
     start: Point
     tally: Tally
+    pool: ColumnPool
     has_smooth: bool = True
 
 
@@ -54,7 +56,8 @@ def pose(smooth: Any, penalty: Any, x0: Any) -> Problem:
     _check_smooth(model, start)
     # A complex gradient makes the variable complex.
     start.x = x.astype(np.result_type(x, model.gradient(start)), copy=False)
-    return Problem(model, h, start, tally, has_smooth=smooth is not None)
+    pool = ColumnPool(model.A, model.weights if model.quadratic else None)
+    return Problem(model, h, start, tally, pool, has_smooth=smooth is not None)
 
 
 def _starting_point(f: Smooth, h: Prox, x0: Array | None) -> Array:

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from convexkit.core.errors import ConvergenceWarning, warn
 from convexkit.engine.driver import Assessment, Budget
 from convexkit.engine.options import Options
 from convexkit.engine.problem import Tally
@@ -44,21 +43,14 @@ class Reporter:
         return isinstance(answer, bool | np.bool_) and bool(answer)
 
     def finish(self, reached: Assessment, status: Status) -> Result:
-        """The result, after a warning if it falls short."""
-        outcome = f"after {self.budget.n_iter} iterations, with {_describe(reached)}"
+        result = self._result(reached, status)
         if self.options.verbose:
             print(
-                f"{status.value.capitalize()} {outcome}: objective {reached.objective:.10g}, "
-                f"{self.tally.forward} forward and {self.tally.adjoint} adjoint products, "
-                f"{self.budget.elapsed():.3g} s."
+                f"Ended because {_outcome(result, reached.error)}: objective "
+                f"{result.objective:.10g}, {result.n_forward} forward and {result.n_adjoint} "
+                f"adjoint products, {self.budget.elapsed():.3g} s."
             )
-        if status is not Status.CONVERGED:
-            warn(
-                f"the solve did not converge to tol={self.options.tol:g}: {status.value} "
-                f"{outcome}. {ADVICE[status]}",
-                ConvergenceWarning,
-            )
-        return self._result(reached, status)
+        return result
 
     def _record(self, current: Assessment) -> None:
         if self.n_records == len(self.records):
@@ -79,7 +71,7 @@ class Reporter:
             print(f"{'iteration':>9} {'objective':>17} {'seconds':>9}  accuracy")
         print(
             f"{self.budget.n_iter:>9} {current.objective:>17.10g} "
-            f"{self.budget.elapsed():>9.3f}  {_describe(current)}"
+            f"{self.budget.elapsed():>9.3f}  {_describe(current, current.error)}"
         )
         # Lines thin out, so that a long solve still fits on a screen or two.
         self.next_printed = self.n_records + self.n_records // 5
@@ -100,8 +92,20 @@ class Reporter:
         )
 
 
-def _describe(reached: Assessment) -> str:
-    accuracy = f"residual {reached.error:.1e}" if reached.gap is None else f"gap {reached.gap:.1e}"
+def shortfall(result: Result, tol: float) -> str:
+    """Why a solve did not converge, and what to try."""
+    outcome = _outcome(result, result.history.error.min())
+    return f"the solve did not converge to tol={tol:g}: {outcome}. {ADVICE[result.status]}"
+
+
+def _outcome(result: Result, error: float) -> str:
+    return (
+        f"{result.status.value} after {result.n_iter} iterations, with {_describe(result, error)}"
+    )
+
+
+def _describe(reached: Assessment | Result, error: float) -> str:
+    accuracy = f"residual {error:.1e}" if reached.gap is None else f"gap {reached.gap:.1e}"
     if reached.infeasibility:
         return f"{accuracy} and infeasibility {reached.infeasibility:.1e}"
     return accuracy

@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from convexkit.core.errors import ConvergenceWarning, warn
 from convexkit.core.prox import Prox
 from convexkit.core.smooth import Smooth
 from convexkit.engine.choice import find_method
 from convexkit.engine.driver import Budget, drive
+from convexkit.engine.model import Point
 from convexkit.engine.options import MAX_ITER, Options
-from convexkit.engine.problem import pose
-from convexkit.engine.report import Reporter
+from convexkit.engine.problem import Problem, pose
+from convexkit.engine.report import Reporter, shortfall
 from convexkit.engine.result import Result
 
 
@@ -90,12 +92,21 @@ def tfocs(
         verbose=verbose,
         strong_convexity=strong_convexity,
     )
-    build, budget = find_method(method), Budget(options.max_iter, options.max_time)
+    find_method(method)
+    budget = Budget(options.max_iter, options.max_time)
     # A trial step may overflow or leave a domain. The methods see that in the values.
     with np.errstate(all="ignore"):
-        problem = pose(smooth, penalty, x0)
-        algorithm = build(problem, options, budget)
-        if callback is not None:
-            algorithm.stride = 1
-        reporter = Reporter(algorithm.name, options, budget, problem.tally)
-        return reporter.finish(*drive(algorithm, options.tol, budget, reporter.observe))
+        result, _ = run(pose(smooth, penalty, x0), options, budget)
+    if not result.converged:
+        warn(shortfall(result, options.tol), ConvergenceWarning)
+    return result
+
+
+def run(problem: Problem, options: Options, budget: Budget) -> tuple[Result, Point | None]:
+    """The result, and its point if the method has one from which another solve can go on."""
+    method = find_method(options.method)(problem, options, budget)
+    if options.callback is not None:
+        method.stride = 1
+    reporter = Reporter(method.name, options, budget, problem.tally)
+    reached, status = drive(method, options.tol, budget, reporter.observe)
+    return reporter.finish(reached, status), reached.point

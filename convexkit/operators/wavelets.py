@@ -132,7 +132,8 @@ class Wavelet(LinOp):
         if self.bank.dec_len == 2:
             _butterfly(paired[::2], paired[1::2], coarse, detail)
         else:
-            bands = pywt.dwt(_rows(paired), self.bank, "periodization")
+            writable = np.require(_rows(paired), requirements="W")  # PyWavelets insists
+            bands = pywt.dwt(writable, self.bank, "periodization")
             coarse[...], detail[...] = map(_rows, bands)
 
     def _merge(self, y: Array, out: Array) -> None:

@@ -7,7 +7,16 @@ import numpy as np
 from scipy.special import xlogy
 
 from convexkit.core.inputs import as_array, as_floats, as_number
-from convexkit.core.numerics import Array, common_dtype, in_double, in_precision, inner, norm, slack
+from convexkit.core.numerics import (
+    Array,
+    common_dtype,
+    epsilon,
+    in_double,
+    in_precision,
+    inner,
+    norm,
+    slack,
+)
 from convexkit.core.part import frozen
 from convexkit.core.smooth import Smooth
 
@@ -31,8 +40,8 @@ def smooth_logsumexp(temperature: float = 1.0) -> Smooth:
 def smooth_negentropy() -> Smooth:
     """The negative entropy Σ xᵢ log xᵢ, over all entries; ``inf`` if one is negative.
 
-    The slope at zero is −∞. There the gradient is that at the smallest positive number, so that a
-    solver can leave the boundary. Start it from a positive `x0`.
+    The slope at zero is −∞. There the gradient is taken one rounding error inside the domain, so
+    that a solver can leave the boundary.
 
     Examples
     --------
@@ -100,7 +109,7 @@ class NegativeEntropy(Smooth):
 
     def _positive(self, x: Array) -> Array:
         x = _as_real(x)
-        return np.maximum(x, np.finfo(x.dtype).tiny)
+        return np.where(x > 0, x, epsilon(x.dtype) * (float(np.abs(x).max()) or 1.0))
 
     def grad(self, x: Array) -> Array:
         return np.log(self._positive(x)) + 1

@@ -66,7 +66,7 @@ def smooth_quadform(P: Any, c: Any = None) -> Smooth:
     tilt = None if c is None else fit_shape(as_array(c, "c"), A.shape_in, "c", "the input of P")
     if not offers(A, "explicit"):
         return QuadraticForm(A if _is_hermitian(A) else (A + A.H) / 2, tilt, None)
-    matrix = (A.explicit() + A.explicit().conj().T) / 2
+    matrix = (A.explicit() + A.explicit().conj().T) * 0.5
     factor = _cholesky_if_definite(matrix) if isinstance(matrix, np.ndarray) else None
     return QuadraticForm(as_linop(matrix, name="P"), tilt, factor)
 

@@ -42,7 +42,10 @@ def block_width(A: LinOp) -> int:
 
 def dense_columns(A: LinOp, index: Array) -> Array:
     """The matrix of these columns."""
-    return (A.columns(index) if offers(A, "columns") else Subset(A, index)).to_dense()
+    block = (A.columns(index) if offers(A, "columns") else Subset(A, index)).to_dense()
+    if not np.isfinite(block).all():
+        raise ValueError("X returned NaN or infinite values")
+    return block
 
 
 def forward_each(A: LinOp, rows: Array) -> Array:

@@ -14,8 +14,11 @@ from convexkit.stats.sampling import Sampler
 from convexkit.stats.weights import flat_after_minimum, lambda_bh, raised_weights
 
 INTERVALS = 20  # of the grid of support sizes, and again of its first interval
-GROUP = 5  # sizes that are estimated together
-ROUGH = 0.1  # a relative sampling error that deserves a warning
+GROUP = 5  # the most sizes that are estimated together
+# How well the halves of a sample must agree: on wₖ, on the variance that it inflates, and at the
+# largest sample to pass without a warning.
+CORRECTION_TOL, VARIANCE_TOL, ROUGH = 0.01, 0.003, 0.1
+NEGLIGIBLE = 1e-12  # orthogonal columns leave only rounding error, which never agrees with itself
 
 
 def lambda_mc(X: Any, q: float = 0.1, *, rng: Any = None) -> Array:
@@ -48,19 +51,20 @@ def lambda_mc(X: Any, q: float = 0.1, *, rng: Any = None) -> Array:
     A = as_linop(X, name="X")
     n, p = flat_shape(A)
     bh, sampler = lambda_bh(p, q), Sampler(A, as_generator(rng))
-    grid = _grid(min(n - 2, p - 1))
+    grid = _grid(min(n, p) - 1)
+    shrinkage = np.cumsum(bh**2)[grid - 1]
     w, disagreement = np.zeros((2, grid.size))
     raised = bh[:1]
     for group in _groups(grid):
-        w[group], disagreement[group] = sampler.estimate(grid[group])
+        w[group], disagreement[group] = sampler.estimate(
+            grid[group], VARIANCE_TOL, 1 / shrinkage[group]
+        )
         raised = raised_weights(bh, np.interp(np.arange(1, grid[group][-1] + 1), grid, w))
         if (np.diff(raised) > 0).any():
             break
     lam = flat_after_minimum(raised, p)
-    # An error in w matters only as far as w raises the weights that are in use.
     used = grid <= lam.argmin()
-    share = 1 - (bh[grid[used]] / lam[grid[used]]) ** 2
-    _warn_if_rough(grid[used], disagreement[used], share)
+    _warn_if_rough(grid[used], disagreement[used])
     return lam
 
 
@@ -94,13 +98,16 @@ def mc_correction(X: Any, sizes: Any, *, rng: Any = None) -> Array:
     >>> mc_correction(X, [1, 50]).round(3)
     array([0.01, 0.02])
     """
-    sampler = Sampler(as_linop(X, name="X"), as_generator(rng))
+    A = as_linop(X, name="X")
+    n, p = flat_shape(A)
     given = as_numeric(sizes, "sizes")
     grid, position = np.unique([as_count(k, "sizes") for k in given.flat], return_inverse=True)
-    largest = min(sampler.n, sampler.p - 1)
+    largest = min(n, p - 1)
     if grid[-1] > largest:
         raise ValueError(f"sizes must be at most min(n, p − 1) = {largest}, but reach {grid[-1]}")
-    w, disagreement = np.hstack([sampler.estimate(grid[group]) for group in _groups(grid)])
+    sampler = Sampler(A, as_generator(rng))
+    estimates = [sampler.estimate(grid[g], CORRECTION_TOL, NEGLIGIBLE) for g in _groups(grid)]
+    w, disagreement = np.hstack(estimates)
     _warn_if_rough(grid, disagreement)
     return w[position].reshape(given.shape)
 
@@ -124,14 +131,20 @@ def _grid(largest: int) -> Array:
 
 
 def _groups(grid: Array) -> Iterator[slice]:
-    return (slice(start, start + GROUP) for start in range(0, grid.size, GROUP))
+    """Runs of sizes that at most double the largest so far, since the cost grows with the size."""
+    start = 0
+    while start < grid.size:
+        reach = np.searchsorted(grid, 2 * grid[start - 1], side="right") if start else GROUP
+        stop = int(np.clip(reach, start + 1, start + GROUP))
+        yield slice(start, stop)
+        start = stop
 
 
-def _warn_if_rough(sizes: Array, disagreement: Array, share: Any = 1.0) -> None:
-    if (share * disagreement > ROUGH).any():
-        worst = (share * disagreement).argmax()
+def _warn_if_rough(sizes: Array, disagreement: Array) -> None:
+    if (disagreement > ROUGH).any():
+        worst = disagreement.argmax()
         warn(
             f"the Monte Carlo correction is rough: at support size {sizes[worst]} the halves of "
             f"the largest sample differ by {disagreement[worst]:.0%}, because some sets of "
-            "columns of X are nearly dependent"
+            "columns of X are far more dependent than others"
         )

@@ -18,11 +18,12 @@ RESIDUAL_TOL = 1e-5  # the residual's norm is then accurate to about the square 
 
 
 class Noise(NamedTuple):
-    """The noise level that least squares on `support` leaves, and its degrees of freedom."""
+    """The noise level that least squares on `support` leaves, with that fit."""
 
     sigma: float
     freedom: int
     support: Array
+    coef: Array
 
 
 def allows_full_fit(n: int, p: int) -> bool:
@@ -32,7 +33,7 @@ def allows_full_fit(n: int, p: int) -> bool:
 
 def residual_noise(Z: LinOp, y: Array, support: Array, rounding: float) -> Noise:
     """The estimate √(RSS / (n − 1 − rank)); zero if the residual's norm is within `rounding`."""
-    _, residual, rank = refit(Z, y, support, tol=RESIDUAL_TOL)
+    coef, residual, rank = refit(Z, y, support, tol=RESIDUAL_TOL)
     freedom = y.size - 1 - rank
     if freedom < 1:
         raise ValueError(
@@ -40,10 +41,11 @@ def residual_noise(Z: LinOp, y: Array, support: Array, rounding: float) -> Noise
             f"no degrees of freedom in {y.size} rows; pass sigma, or lower q"
         )
     misfit = norm(residual)
-    return Noise(misfit / math.sqrt(freedom) if misfit > rounding else 0.0, freedom, support)
+    sigma = misfit / math.sqrt(freedom) if misfit > rounding else 0.0
+    return Noise(sigma, freedom, support, coef)
 
 
-def alternate(estimate: Callable[[Array], Noise], select: Callable[[float], Array]) -> Noise:
+def alternate(estimate: Callable[[Array], Noise], select: Callable[[Noise], Array]) -> Noise:
     """From the empty support, estimate σ and select with it in turn, until a support returns.
 
     Of a cycle, the largest estimate is kept, as the most cautious.
@@ -54,7 +56,7 @@ def alternate(estimate: Callable[[Array], Noise], select: Callable[[float], Arra
         noise = visited[support.tobytes()] = estimate(support)
         if noise.sigma == 0:
             return noise
-        support = select(noise.sigma)
+        support = select(noise)
         if support.tobytes() in visited:
             cycle = list(visited.values())[list(visited).index(support.tobytes()) :]
             return max(cycle, key=lambda member: member.sigma)

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from convexkit.core.convert import as_linop
 from convexkit.core.linop import LinOp, flat_shape
 from convexkit.core.numerics import Array, common_dtype, epsilon, in_double, in_precision
 from convexkit.stats.columns import (
@@ -20,46 +21,47 @@ from convexkit.stats.columns import (
 )
 from convexkit.stats.least_squares import conjugate_gradients
 
-AGREEMENT = 0.01  # between two independent estimates, at which sampling stops
 POOL = 512  # columns that are read at once from a design too large to read whole
 GRAM_DRAWS = 16, 1024  # the first and the largest sample
 PROBE_DRAWS = 2, 64
 PROBE_TOL = 1e-3
+GRAM_ORDER = 2048  # the most columns in a Gram matrix
+GRAM_BLOCKS = 32  # the most blocks of columns in which a tall design is read whole
 
 
 class Sampler:
     """Estimates of wₖ for one operator."""
 
     def __init__(self, A: LinOp, rng: np.random.Generator) -> None:
-        self.A, self.rng = A, rng
-        self.n, self.p = flat_shape(A)
-        self.dtype = common_dtype(A) or np.dtype(float)
-        self.capacity = min(BLOCK_LIMIT // self.n, int(BLOCK_LIMIT**0.5))
+        self.rng, self.dtype = rng, common_dtype(A) or np.dtype(float)
+        self.ridge = epsilon(self.dtype) ** 0.5
+        n, self.p = flat_shape(A)
+        if block_width(A) < self.p <= min(n // 2, GRAM_ORDER, GRAM_BLOCKS * block_width(A)):
+            A, n = _square_equivalent(A, self.ridge), self.p
+        self.A, self.capacity = A, min(BLOCK_LIMIT // n, GRAM_ORDER)
 
-    def estimate(self, sizes: Array) -> tuple[Array, Array]:
-        """wₖ for increasing sizes, and the relative disagreement of its sample's two halves.
+    def estimate(self, sizes: Array, tol: float, offset: Array | float) -> tuple[Array, Array]:
+        """wₖ for increasing sizes, and how far the halves of its sample disagree.
 
-        The sample doubles until the new half agrees with the old.
+        The sample doubles until the new half agrees with the old to `tol` × (wₖ + `offset`).
         """
-        has_gram = self.capacity >= min(self.p, max(POOL // 2, 2 * sizes[-1]))
+        # A factorisation pays for small supports, if a block holds enough columns to test them.
+        fits = self.capacity >= min(self.p, max(POOL // 2, 2 * sizes[-1]))
+        has_gram = fits and min(self.p, 2 * sizes[-1]) <= POOL
         draw = self._from_gram if has_gram else self._from_probes
         first, most = GRAM_DRAWS if has_gram else PROBE_DRAWS
         draws = draw(sizes, first)
         while True:
             old, new = (half.mean(axis=0) for half in np.split(draws, 2))
             w = (old + new) / 2
-            # Orthogonal columns leave only rounding error, which never agrees with itself.
-            disagreement = np.abs(new - old) / np.maximum(w, AGREEMENT / self.n)
-            if disagreement.max() <= AGREEMENT or len(draws) >= most:
+            disagreement = np.abs(new - old) / (w + offset)
+            if disagreement.max() <= tol or len(draws) >= most:
                 return w, disagreement
             draws = np.vstack([draws, draw(sizes, len(draws))])
 
     def _gram(self, index: Array) -> Array:
         block = in_double(dense_columns(self.A, index))
-        gram = block.conj().T @ block
-        if not np.isfinite(gram).all():
-            raise ValueError("X returned NaN or infinite values")
-        return gram
+        return block.conj().T @ block
 
     @cached_property
     def _whole_gram(self) -> Array:
@@ -70,11 +72,10 @@ class Sampler:
         if self.p <= self.capacity:
             gram = self._whole_gram
         else:
-            width = min(self.capacity, max(POOL, 2 * sizes[-1]))
+            width = min(self.capacity, POOL)
             gram = self._gram(np.sort(self.rng.choice(self.p, width, replace=False)))
         supports = (self.rng.choice(len(gram), sizes[-1], replace=False) for _ in range(count))
-        ridge = epsilon(self.dtype) ** 0.5
-        return np.array([_nested_regressions(gram, order, sizes, ridge) for order in supports])
+        return np.array([_nested_regressions(gram, S, sizes, self.ridge) for S in supports])
 
     def _from_probes(self, sizes: Array, count: int) -> Array:
         """Draws from products alone, as many at a time as fit in a block."""
@@ -109,15 +110,26 @@ class Sampler:
         return squares.sum(axis=1, dtype=float) / (sizes * (self.p - sizes))
 
 
-def _nested_regressions(gram: Array, order: Array, sizes: Array, ridge: float) -> Array:
-    """One draw for every size, from one factorisation: a leading block's factor leads the whole's.
+def _square_equivalent(A: LinOp, ridge: float) -> LinOp:
+    """A square matrix with the Gram matrix of a tall operator, which is all that wₖ depends on."""
+    p, width = flat_shape(A)[1], block_width(A)
+    blocks = np.split(np.arange(p), range(width, p, width))
+    rows = [adjoint_each(A, in_double(dense_columns(A, index)).T) for index in blocks]
+    return as_linop(_cholesky(np.vstack(rows).T, ridge).conj().T)
 
-    The slight ridge stands in for the pseudoinverse when columns repeat or vanish.
-    """
+
+def _cholesky(gram: Array, ridge: float) -> Array:
+    """The lower factor. A slight ridge stands in for the pseudoinverse of dependent columns."""
+    squares = gram.diagonal().real
+    # A column of zeros gets a stand-in that is orthogonal to the rest.
+    sizes = np.where(squares > 0, squares, squares.max() or 1)
+    return np.linalg.cholesky(gram + np.diag(ridge * sizes))
+
+
+def _nested_regressions(gram: Array, order: Array, sizes: Array, ridge: float) -> Array:
+    """One draw for every size, from one factorisation, whose leading blocks serve the smaller."""
     rows = gram[order]
-    block = rows[:, order]
-    squares = block.diagonal().real
-    factor = np.linalg.cholesky(block + np.diag(np.where(squares > 0, ridge * squares, 1)))
+    factor = _cholesky(rows[:, order], ridge)
     inverse = solve_triangular(factor, np.eye(len(order)), lower=True, check_finite=False)
     scores, coef, values = inverse @ rows, np.zeros_like(rows), []
     for done, k in zip([0, *sizes], sizes, strict=False):

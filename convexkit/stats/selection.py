@@ -26,7 +26,7 @@ from convexkit.solvers import solver_slope
 from convexkit.stats.cautions import chance_correlation, correlations, too_correlated, too_many
 from convexkit.stats.columns import Subset
 from convexkit.stats.monte_carlo import as_generator, lambda_mc
-from convexkit.stats.noise import allows_full_fit, alternate, residual_noise, studentized
+from convexkit.stats.noise import Noise, allows_full_fit, alternate, residual_noise, studentized
 from convexkit.stats.refit import refit
 from convexkit.stats.report import Selection
 from convexkit.stats.weights import lambda_bh, lambda_gaussian
@@ -104,34 +104,32 @@ def slope_select(
     dependence = _dependence(candidates, rng)
     weights, lam_method = _weights(lam, candidates, dependence, q, rng)
     weights = np.pad(weights, (0, p - weights.size), mode="edge")
-    fits: dict[float, Result] = {}
 
-    def select(sigma: float) -> Array:
-        if sigma not in fits:
-            start = next((fit.x for fit in reversed(fits.values())), None)
-            penalty = sigma * math.sqrt(n) * weights  # the columns have norm √n
-            fits[sigma] = solver_slope(Z, centred, penalty, start, **options)
-        return np.flatnonzero(fits[sigma].x)
-
+    noise, fits = None, _Fits(Z, centred, weights, options)
     if sigma is not None:
         sigma_method = "given"
     elif allows_full_fit(n, varying.size):
-        sigma_method = "full least squares"
-        sigma, freedom, support = residual_noise(Z, centred, varying, rounding)
-        weights = weights if lam_method == "given" else studentized(weights, freedom)
+        sigma_method, noise = "full least squares", residual_noise(Z, centred, varying, rounding)
+        sigma = noise.sigma
+        if lam_method != "given":
+            weights = fits.weights = studentized(weights, noise.freedom)
     else:
         sigma_method = "refit on the selection"
-        sigma, _, support = alternate(lambda S: residual_noise(Z, centred, S, rounding), select)
+        noise = alternate(lambda S: residual_noise(Z, centred, S, rounding), fits.support_after)
+        sigma = noise.sigma
 
-    if sigma == 0:
-        selected = _needed(Z, centred, support, rounding)
+    if noise and sigma == 0:
+        # Only the columns whose part in the fit is well above its rounding error.
+        result, selected = None, noise.support[np.abs(noise.coef) * math.sqrt(n) > 100 * rounding]
         cause = "is fitted without error" if selected.size else "is constant"
         cautions = [f"y {cause}, so sigma is 0 and q plays no part in the selection"]
     else:
-        selected = select(sigma)
+        result = fits.at(sigma)
+        selected = np.flatnonzero(result.x)
         positions = np.searchsorted(varying, selected)
         cautions = _cautions(candidates, positions, weights, dependence, q, rng)
-        if not selected.size and sigma_method != "given" and _out_of_reach(weights, n, varying):
+        # With σ the deviation of y, as the alternation starts, no score exceeds √(n − 1).
+        if noise and not (selected.size or noise.support.size) and weights[0] ** 2 >= n - 1:
             cautions.append(f"{n} rows are too few to select anything at this q: pass sigma")
     for caution in cautions:
         warn(caution)
@@ -149,8 +147,32 @@ def slope_select(
         lam_method=lam_method,
         names=_column_names(X),
         cautions=tuple(cautions),
-        result=fits.get(sigma),
+        result=result,
     )
+
+
+class _Fits:
+    """SLOPE's solutions at several noise levels, on columns of variance 1."""
+
+    def __init__(self, Z: LinOp, y: Array, weights: Array, options: dict[str, Any]) -> None:
+        self.Z, self.y, self.weights, self.options = Z, y, weights, options
+        self.results: dict[float, Result] = {}
+
+    def at(self, sigma: float, start: Array | None = None) -> Result:
+        if sigma not in self.results:
+            lam = sigma * math.sqrt(self.y.size) * self.weights  # the columns have norm √n
+            self.results[sigma] = solver_slope(self.Z, self.y, lam, start, **self.options)
+        return self.results[sigma]
+
+    def support_after(self, noise: Noise) -> Array:
+        """The support at the level that a refit of the last solution left."""
+        start = None
+        if self.results:
+            # While the support holds, the shrinkage away from the refit is proportional to σ.
+            sigma, last = next(reversed(self.results.items()))
+            start = last.x * (noise.sigma / sigma)
+            start[noise.support] += (1 - noise.sigma / sigma) * noise.coef
+        return np.flatnonzero(self.at(noise.sigma, start).x)
 
 
 def _as_choice(lam: Any, p: int) -> str | Array:
@@ -198,12 +220,6 @@ def _weights(
     return lambda_mc(Z, q, rng=rng), "mc"
 
 
-def _needed(Z: LinOp, y: Array, support: Array, rounding: float) -> Array:
-    """The columns whose part in an exact fit is well above its rounding error."""
-    parts = np.abs(refit(Z, y, support)[0]) * math.sqrt(y.size)
-    return support[parts > 100 * rounding]
-
-
 def _cautions(
     Z: LinOp, selected: Array, lam: Array, dependence: float, q: float, rng: np.random.Generator
 ) -> list[str]:
@@ -215,8 +231,3 @@ def _cautions(
         *too_correlated(rows, lam[selected.size - 1], q, chance),
         *too_many(Z, lam, selected.size, dependence, q),
     ]
-
-
-def _out_of_reach(lam: Array, n: int, varying: Array) -> bool:
-    """Whether the alternation cannot start: with σ the deviation of y, no score tops √(n − 1)."""
-    return not allows_full_fit(n, varying.size) and lam[0] ** 2 >= n - 1

@@ -5,6 +5,7 @@ from typing import Any
 
 from scipy import sparse
 
+from convexkit.core.chunked import chunked_operator, is_chunked
 from convexkit.core.handles import linop_handles
 from convexkit.core.inputs import as_numeric, float_dtype
 from convexkit.core.linop import LinOp
@@ -45,6 +46,8 @@ def as_linop(A: Any, *, name: str = "A") -> LinOp:
         raise TypeError(f"{name} must be a matrix or a linear operator, but is {A!r}")
     if sparse.issparse(A):
         return sparse_operator(A, name)
+    if is_chunked(A):
+        return chunked_operator(A, name)
     if hasattr(A, "matvec"):
         return Foreign(A)
     return dense_operator(as_numeric(A, name), name)

@@ -101,7 +101,8 @@ class LinOp(Part):
         if offers(A, "explicit"):
             matrix = A.explicit()
             return matrix.toarray() if sparse.issparse(matrix) else np.array(matrix)
-        units = (np.eye(1, p, j).reshape(A.shape_in) for j in range(p))
+        real = np.finfo(getattr(A, "dtype", None) or float).dtype
+        units = (np.eye(1, p, j, real).reshape(A.shape_in) for j in range(p))
         return np.column_stack([A.forward(unit).reshape(-1) for unit in units])
 
     def __matmul__(self, other: Any) -> Any:

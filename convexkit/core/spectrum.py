@@ -29,7 +29,7 @@ MAX_LANCZOS_STEPS = 1000
 
 def largest_singular_value(A: LinOp, tol: float) -> float:
     """‖A‖ by Golub–Kahan bidiagonalisation, which needs only real linearity and three arrays."""
-    v = in_precision(generic_point(A.shape_in), common_dtype(A) or float)
+    v = _generic_input(A)
     v, u, beta = v / norm(v), np.zeros(A.shape_out, v.dtype), 0.0
     # The singular values of a bidiagonal matrix are the eigenvalues of the tridiagonal one
     # that has a zero diagonal and its entries, interleaved, beside it.
@@ -56,6 +56,13 @@ def largest_singular_value(A: LinOp, tol: float) -> float:
             break
         v = v / beta
     return float(estimate)
+
+
+def _generic_input(A: LinOp) -> Array:
+    """Complex if the adjoint's values are, since A may see only the imaginary part."""
+    precision = common_dtype(A) or float
+    back = A.adjoint(in_precision(generic_point(A.shape_out), precision))
+    return in_precision(generic_point(A.shape_in, np.result_type(back, float)), precision)
 
 
 def frame_bound(A: LinOp) -> float | None:

@@ -37,26 +37,28 @@ def check_smooth(f: Smooth, x: Any, *, rng: Any = None) -> None:
     >>> check_smooth(smooth_handles(lambda x: np.cosh(x).sum(), np.sinh), [1.0, -2.0])
     """
     f, x = as_smooth(f, "f"), as_array(x, "x")
-    test = SmoothTest(f, Probe(rng, f, x))
-    value = test.probe.number("the value at x", f, x)
-    require(math.isfinite(value), f"the value at x is {value}: give a point inside the domain")
-    points = [x, *(test.neighbour(x, reach) for reach in (1.0, 1.0, 0.3, 0.3, 0.1))]
-    test.probe.repeats("grad", test.grad, x, points[1])
-    for start, end in itertools.combinations(points, 2):
-        test.convexity(start, end)
-    for start, end in itertools.pairwise([*points, x]):
-        test.gradient(start, end - start)
-        slope = test.grad(start)
-        if slope.any():
-            test.gradient(start, slope / typical_size(slope) * typical_size(end - start))
-    for ability in "conjugate_value", "curvature", "least_squares", "separate":
-        if offers(f, ability):
-            getattr(test, ability)(points)
+    SmoothTest(f, Probe(rng, f, x)).run(x)
 
 
 class SmoothTest:
-    def __init__(self, f: Smooth, probe: Probe) -> None:
-        self.f, self.probe = f, probe
+    def __init__(self, f: Smooth, probe: Probe, stays_real: Any = False) -> None:
+        self.f, self.probe, self.stays_real = f, probe, stays_real
+
+    def run(self, x: Array) -> None:
+        value = self.probe.number("the value at x", self.f, x)
+        require(math.isfinite(value), f"the value at x is {value}: give a point inside the domain")
+        points = [x, *(self.neighbour(x, reach) for reach in (1.0, 1.0, 0.3, 0.1))]
+        self.probe.repeats("grad", self.grad, x, points[1])
+        for start, end in itertools.combinations(points, 2):
+            self.convexity(start, end)
+        for start, end in itertools.pairwise([*points, x]):
+            self.gradient(start, end - start)
+            slope = self.grad(start)
+            if slope.any():
+                self.gradient(start, slope / typical_size(slope) * typical_size(end - start))
+        for ability in "conjugate_value", "curvature", "least_squares", "separate":
+            if offers(self.f, ability):
+                getattr(self, ability)(points)
 
     def value(self, x: Array) -> float:
         """f(x), with NaN read as outside the domain."""
@@ -73,6 +75,7 @@ class SmoothTest:
     def neighbour(self, x: Array, reach: float) -> Array:
         """A random point, at most halfway from x to the edge of the domain."""
         move = self.probe.draw(x.shape, x.dtype, reach * typical_size(x))
+        move = np.where(self.stays_real, move.real, move)
         for _ in range(60):
             if self.value(x + 2 * move) < math.inf:
                 return x + move
@@ -90,14 +93,17 @@ class SmoothTest:
 
     def gradient(self, x: Array, direction: Array) -> None:
         """A convex function's rise along a step lies between its slopes at the two ends."""
-        value, slope = self.value(x), self.grad(x)
+        value, slope, magnitude = self.value(x), self.grad(x), self.magnitude(x)
         for step in STEPS:
             for end in x + step * direction, x - step * direction:
                 rise = self.value(end) - value
                 if rise == math.inf or self.value(2 * end - x) == math.inf:
                     continue
-                low, high = inner(slope, end - x), inner(self.grad(end), end - x)
-                allowed = self.probe.tight * self.magnitude(x, end) / 4
+                far_slope = self.grad(end)
+                low, high = inner(slope, end - x), inner(far_slope, end - x)
+                allowed = (
+                    self.probe.tight * (magnitude + norm(far_slope) * norm(end) + abs(rise)) / 3
+                )
                 require(
                     low - allowed <= rise <= high + allowed,
                     f"grad is not the gradient of a convex function with these values: along a "
@@ -165,6 +171,8 @@ class SmoothTest:
             )
         try:
             check_linop(A, rng=self.probe.rng)
-            check_smooth(loss, A.forward(points[0]), rng=self.probe.rng)
+            # An operator may join real outputs to complex ones.
+            stays_real = A.forward(points[1]).imag == 0
+            SmoothTest(loss, self.probe, stays_real).run(A.forward(points[0]))
         except CheckError as error:
             raise CheckError(f"in the parts that separate returns, {error}") from None

@@ -1,5 +1,6 @@
 """Smooth functions made from others, each able to show the operator that it hides."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -178,9 +179,13 @@ def add(first: Smooth, second: Smooth) -> Smooth:
 
 
 def compose(f: Smooth, affine: Affine) -> Smooth:
-    """f∘affine."""
+    """f∘affine. An array and the vector of its entries stand for each other."""
     taken = common_shape(f)
     given = affine.operator.shape_out if affine.operator else affine.shape
     if taken and given and taken != given:
-        raise ValueError(f"A and offset give shape {given}, but the function takes shape {taken}")
+        if math.prod(taken) != math.prod(given) or min(len(taken), len(given)) > 1:
+            raise ValueError(
+                f"A and offset give shape {given}, but the function takes shape {taken}"
+            )
+        f = ComposedSmooth(f, Affine(Reshape(given, taken)))
     return ComposedSmooth(f, affine)

@@ -11,6 +11,7 @@ from convexkit.engine.judge import Judge, Units
 from convexkit.engine.options import Options
 from convexkit.engine.problem import Problem
 from convexkit.engine.proximal_gradient import Fista, Ista, SpectralFista
+from convexkit.engine.splitting.choice import SPLITTING_METHODS, automatic_splitting
 from convexkit.engine.steps import Backtracking, FixedStep, first_step
 from convexkit.engine.working_sets import WorkingSets
 
@@ -37,6 +38,8 @@ def _proximal_gradient(
 
 
 def _automatic(problem: Problem, options: Options, budget: Budget) -> Method:
+    if _needs_splitting(problem):
+        return automatic_splitting(problem, options, budget)
     if options.step is not None or options.strong_convexity:
         return _proximal_gradient(Fista, problem, options, budget)
     if offers(problem.model.A, "columns") and offers(problem.penalty, "restrict"):
@@ -48,6 +51,7 @@ METHODS: dict[str, Builder] = {"auto": _automatic} | {
     kind.name: partial(_proximal_gradient, kind)
     for kind in (Ista, Fista, AuslenderTeboulle, LanLuMonteiro, Nesterov2007, Tseng)
 }
+METHODS |= SPLITTING_METHODS
 
 
 def find_method(name: object) -> Builder:

@@ -1,0 +1,108 @@
+"""ADMM in graph form, for problems small enough to factorise.
+
+It alternates between the proxes of all terms and the projection onto {(x, B₁x + c₁, …)}. That
+projection is exact, so ill-conditioned operators slow it far less than they do a gradient method.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import qr
+
+from convexkit.core.numerics import Array, norm
+from convexkit.core.part import offers
+from convexkit.engine.splitting.restarts import Restarted
+from convexkit.engine.splitting.split import Guess, Split
+
+
+def graph_shape(split: Split) -> tuple[int, int]:
+    """The real rows and columns of all the operators, stacked."""
+    columns, *rows = (z.size * (2 if z.dtype.kind == "c" else 1) for z in split.start.z)
+    return sum(rows), columns
+
+
+class Admm(Restarted):
+    """Douglas–Rachford splitting. The state is one real vector: √weight·(z + y/weight) by term."""
+
+    name = "admm"
+
+    def first_weights(self) -> Array:
+        split = self.split
+        self.like = split.start.z
+        sizes = [_reals(z).size for z in self.like]
+        self.slices = [slice(end - n, end) for n, end in zip(sizes, np.cumsum(sizes), strict=True)]
+        self.matrix = np.vstack([self._matrix(k) for k in range(1, len(sizes))])
+        zero = np.zeros_like(split.start.x)
+        self.offset = self._packed([term.image(zero) for term in split.terms])
+        self.factored = np.full(len(sizes), np.nan)
+        return split.forces / (np.array([term.norm for term in split.terms]) ** 2 * split.length)
+
+    def _matrix(self, k: int) -> Array:
+        """The real matrix of a term's operator."""
+        term, x, z = self.split.terms[k], self.like[0], self.like[k]
+        if offers(term.operator, "explicit") and x.dtype.kind == z.dtype.kind == "f":
+            matrix = term.operator.explicit()  # type: ignore[union-attr]
+            return matrix.toarray() if sparse.issparse(matrix) else matrix
+        if z.size < x.size:
+            return np.array([_reals(term.adjoint(unit), x) for unit in _units(z)])
+        return np.array([_reals(term.forward(unit), z) for unit in _units(x)]).T
+
+    def _packed(self, parts: list[Array]) -> Array:
+        return np.concatenate([_reals(a, z) for a, z in zip(parts, self.like, strict=True)])
+
+    def arguments(self, guess: Guess) -> list[Array]:
+        return guess.z
+
+    def encode(self, guess: Guess) -> list[Array]:
+        change = self.weights / self.factored
+        if not change.max() < 2 * change.min():
+            self._factorise()
+        # Only the ratios of the weights enter the factorisation.
+        self.steps = (
+            1 / (self.factored * np.exp(np.log(self.weights / self.factored).mean()))
+        ).tolist()
+        parts = [z + t * y for z, y, t in zip(guess.z, guess.y, self.steps, strict=True)]
+        return [self.roots * self._packed(parts)]
+
+    def _factorise(self) -> None:
+        """Find an orthonormal basis of the weighted graph or, if smaller, of its complement."""
+        self.factored = self.weights
+        sizes = [part.stop - part.start for part in self.slices]
+        self.roots = np.repeat(np.sqrt(self.weights / self.weights.max()), sizes)
+        rows, columns = self.matrix.shape
+        M = self.roots[columns:, None] * self.matrix
+        if not self.split.has_direct:  # x then has no metric of its own, and should cost nothing
+            lengths = np.linalg.norm(M, axis=0)
+            self.roots[:columns] = 1e-3 * np.where(lengths > 0, lengths, lengths.max() or 1.0)
+        M /= self.roots[:columns]
+        self.sign = 1.0 if columns <= rows else -1.0
+        blocks = [np.eye(columns), M] if columns <= rows else [-M.T, np.eye(rows)]
+        self.basis = qr(np.vstack(blocks), mode="economic", overwrite_a=True, check_finite=False)[0]
+        self.shift = self.roots * self.offset
+
+    def apply(self, state: list[Array]) -> list[Array]:
+        v, self.guess = state[0] / self.roots, Guess([], [])
+        for term, part, like, t in zip(
+            self.split.terms, self.slices, self.like, self.steps, strict=True
+        ):
+            z, y = term.pair(v[part].view(like.dtype).reshape(like.shape), t)
+            self.guess.z.append(z)
+            self.guess.y.append(y)
+        z = self.roots * self._packed(self.guess.z)
+        reflected = 2 * z - state[0] - self.shift
+        along = self.basis @ (reflected @ self.basis)
+        return [state[0] - z + self.shift + along if self.sign > 0 else z - along]
+
+    def length(self, move: list[Array]) -> float:
+        return norm(move[0])
+
+
+def _reals(array: Array, like: Array | None = None) -> Array:
+    """An array as a real vector, with two entries for each of a complex `like`."""
+    return np.ascontiguousarray(array, None if like is None else like.dtype).reshape(-1).view(float)
+
+
+def _units(like: Array) -> Iterator[Array]:
+    size = _reals(like).size
+    return (np.eye(1, size, j)[0].view(like.dtype).reshape(like.shape) for j in range(size))

@@ -1,0 +1,54 @@
+"""Signs that a problem has no solution: multipliers, or points, that run off along a ray."""
+
+import math
+
+import numpy as np
+
+from convexkit.core.numerics import Array, inner, norm, slack
+from convexkit.engine.judge import falls_without_bound
+from convexkit.engine.splitting.judge import SplitJudge
+from convexkit.engine.splitting.split import Guess, Split
+
+REMOTE = 1e10  # a feasible point this many times the size of the data counts as none
+
+
+def is_infeasible(split: Split, guess: Guess) -> bool:
+    """Whether the multipliers show that no point of any reasonable size is feasible.
+
+    If each w is normal to its term's domain at p, every feasible x has Σ⟨w, Bx + c − p⟩ ≤ 0.
+    That is ⟨ΣBᴴw, x⟩ ≤ −Σ⟨w, c − p⟩, which is impossible if ΣBᴴw = 0 < Σ⟨w, c − p⟩.
+    """
+    pull, units = np.zeros_like(guess.x), np.zeros(guess.x.shape)
+    margin = magnitude = 0.0
+    for term, z, y in zip(split.terms, guess.z, guess.y, strict=True):
+        if not y.any() or not term.constrains:
+            continue
+        t = max(norm(z), term.norm * split.length) / norm(y)
+        v = z + t * y
+        p = term.nearest(v)
+        w, reach = (v - p) / t, -p if term.offset is None else term.offset - p
+        pull = pull + term.adjoint(w)
+        units += norm(w) / math.sqrt(w.size) * term.column_norms
+        margin += inner(w, reach)
+        magnitude += norm(w) * norm(reach)
+    if not margin > slack(float) * magnitude:
+        return False
+    # With each column in its own units, a small one cannot hide a large solution.
+    units[units == 0] = 1e-100
+    return margin > REMOTE * norm(pull / units) * max(norm(units * guess.x), margin)
+
+
+def is_unbounded(judge: SplitJudge, earlier: Array, x: Array) -> bool:
+    """Whether the objective falls for ever along a ray that stays feasible."""
+
+    def objective(point: Array) -> float:
+        value = 0.0
+        for term in judge.terms:
+            v = term.image(point)
+            z = term.nearest(v)
+            if z is not v and not judge.violation_by_row(term, point, v, z) < 1 / REMOTE:
+                return math.inf
+            value += float(term.h(z))
+        return value
+
+    return falls_without_bound(objective, earlier, x)

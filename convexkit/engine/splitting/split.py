@@ -1,0 +1,153 @@
+"""A problem as a list of terms, and a guess at its solution."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from convexkit.core.linop import LinOp
+from convexkit.core.numerics import Array, generic_point, in_double, in_precision, norm
+from convexkit.core.part import offers
+from convexkit.core.prox import Prox
+from convexkit.core.prox_algebra import Zero, summands
+from convexkit.engine.problem import Counted, Problem, check_output
+from convexkit.engine.splitting.terms import LossTerm, SquaresTerm, Term
+
+NOTHING = Zero()  # stands in for a missing term
+
+
+@dataclass(slots=True)
+class Guess:
+    """For each term an argument z and a multiplier y. The first argument is x itself.
+
+    It is optimal when each z is Bx + c, each y is a subgradient of h at z, and ΣBᴴy = 0.
+    """
+
+    z: list[Array]
+    y: list[Array]
+    paired: bool = True  # each y is known to be a subgradient at its z
+
+    @property
+    def x(self) -> Array:
+        return self.z[0]
+
+
+class Split:
+    """Minimise Σ hₖ(Bₖx + cₖ). The first term is direct: it has no B or c, and its prox gives x.
+
+    Methods work in double precision; `dtype` is that of the answer.
+    """
+
+    def __init__(self, terms: list[Term], start: Array) -> None:
+        self.terms, self.direct, self.others = terms, terms[0], terms[1:]
+        self.has_direct = self.direct.h is not NOTHING
+        x = in_double(start)
+        for term in terms * 2:  # a complex term makes x complex, and that the other terms
+            pulled = term.adjoint(term.nearest(term.image(x)))
+            if pulled.dtype.kind == "c":
+                x = x.astype(complex, copy=False)
+        x = self.direct.nearest(x)
+        z = [x, *(term.nearest(term.image(x)) for term in self.others)]
+        self.start = Guess(z, [np.zeros_like(part) for part in z], paired=False)
+        self.dtype = in_precision(np.zeros(1, x.dtype), start.dtype).dtype
+
+    def pull(self, y: list[Array]) -> Array:
+        """ΣBᴴy over the terms that are not direct."""
+        first, *rest = (term.adjoint(part) for term, part in zip(self.others, y, strict=True))
+        return sum(rest, first)
+
+    def multipliers(self, y: list[Array]) -> tuple[Array, ...]:
+        """What the caller is told of the multipliers."""
+        return tuple(y)
+
+    @cached_property
+    def length(self) -> float:
+        """A guess at the size of x, in the problem's own units."""
+        x = self.start.x
+        zero, far = np.zeros_like(x), 1e60 * generic_point(x.shape, x.dtype)
+        wishes = [
+            max(term.natural_length(term.image(zero)), norm(term.image(zero))) / term.norm
+            for term in self.terms
+        ]
+        if length := max(*wishes, norm(x)):
+            return length
+        radii = [norm(term.nearest(term.image(far))) / term.norm for term in self.terms]
+        return min((radius for radius in radii if 0 < radius < 1e50), default=1.0)
+
+    @cached_property
+    def forces(self) -> Array:
+        """For each term a guess at the size of Bᴴy, from how its value changes over `length`."""
+        x = self.start.x
+        move = abs(generic_point(x.shape))
+        moved = x + move * (self.length / norm(move))
+        slopes = np.zeros(len(self.terms))
+        for k, (term, z) in enumerate(zip(self.terms, self.start.z, strict=True)):
+            change = abs(term.h(term.nearest(term.image(moved))) - term.h(z))
+            slopes[k] = change / self.length if change < math.inf else 0.0
+            if offers(term.h, "grad"):
+                slopes[k] = norm(term.adjoint(term.h.grad(z))) or slopes[k]
+        # A constraint pushes back as hard as it is pushed.
+        return np.where(slopes > 0, slopes, slopes.max() or 1.0)
+
+
+class WrittenSplit(Split):
+    """The split of a caller's problem, which remembers the order of the penalty's terms."""
+
+    def __init__(self, problem: Problem) -> None:
+        x = problem.start.x
+        self.written = summands(problem.penalty)
+        terms = [_penalty_term(h, x, problem) for h in self.written]
+        loss = [_loss_term(problem)] if problem.has_smooth else []
+        simple = [k for k, h in enumerate(self.written) if offers(h, "prox")]
+        self.chosen = max(simple, key=lambda k: _merit(self.written[k], x), default=None)
+        if self.chosen is not None:
+            del terms[self.chosen]
+            direct = Term(self.written[self.chosen])
+        elif loss and loss[0].operator is None:
+            direct = loss.pop()
+        else:
+            direct = Term(NOTHING)
+        super().__init__([direct, *(terms + loss or [Term(NOTHING)])], x)
+
+    def multipliers(self, y: list[Array]) -> tuple[Array, ...]:
+        direct, *found = y
+        if self.chosen is not None:
+            h = self.written[self.chosen]
+            if offers(h, "affine"):  # then BBᴴ = νI, and this solves Bᴴy = direct
+                direct = h.affine.forward(direct) / h.nu  # type: ignore[attr-defined]
+            found.insert(self.chosen, direct)
+        return tuple(in_precision(part, self.dtype) for part in found[: len(self.written)])
+
+
+def _merit(h: Prox, x: Array) -> tuple[bool, bool, bool]:
+    """Which term should give x: one on x itself, best a norm, which has exact zeros and a gap."""
+    plain = not offers(getattr(h, "affine", None), "operator")
+    return plain, offers(h, "dual_norm"), offers(h, "restrict") and math.isfinite(h(x + 1e30))
+
+
+def _penalty_term(h: Prox, x: Array, problem: Problem) -> Term:
+    term = Term(h)
+    if offers(h, "affine"):
+        affine = h.affine  # type: ignore[attr-defined]
+        B = None if affine.linear == 1 else affine.as_operator(x.shape)
+        if affine.operator is not None:
+            B = Counted(affine.operator, problem.tally)
+        shape = x.shape if B is None else B.shape_out
+        offset = None if affine.offset is None else np.broadcast_to(affine.offset, shape)
+        term = Term(h.inner, B, offset)  # type: ignore[attr-defined]
+    v = term.image(x)
+    check_output(v, v.shape, "the operator's forward")
+    check_output(term.h.prox(v, 1.0), v.shape, f"the prox of the penalty {type(term.h).__name__}")
+    return term
+
+
+def _loss_term(problem: Problem) -> LossTerm:
+    model = problem.model
+    kind = SquaresTerm if model.quadratic else LossTerm
+    return kind(model.loss, None if _is_identity(model.A) else model.A, problem.start.image)
+
+
+def _is_identity(A: LinOp) -> bool:
+    point = generic_point(A.shape_in)
+    return A.shape_in == A.shape_out and np.array_equal(A.forward(point), point)

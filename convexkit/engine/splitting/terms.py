@@ -1,0 +1,133 @@
+"""One term h(Bx + c) of a split problem. A smooth loss is a term like any other."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from convexkit.core.linop import LinOp
+from convexkit.core.numerics import Array, epsilon, in_double, inner, norm
+from convexkit.core.part import offers
+from convexkit.core.prox import nearest_in_domain
+from convexkit.core.smooth import Smooth
+
+PROBES = 4  # random products that estimate the norms of an operator's rows, or columns
+MAX_LOSS_STEPS = 50
+
+
+class Term:
+    """h(Bx + c), where h has a prox. None stands for the identity, and for no offset."""
+
+    constrains = True  # whether `nearest` is the projection onto the domain of h
+
+    def __init__(self, h: Any, operator: LinOp | None = None, offset: Array | None = None) -> None:
+        self.h, self.operator = h, operator
+        self.offset = None if offset is None else in_double(offset)
+
+    def forward(self, x: Array) -> Array:
+        return x if self.operator is None else self.operator.forward(x)
+
+    def image(self, x: Array) -> Array:
+        """Bx + c."""
+        return self.forward(x) if self.offset is None else self.forward(x) + self.offset
+
+    def adjoint(self, y: Array) -> Array:
+        return y if self.operator is None else self.operator.adjoint(y)
+
+    def pair(self, v: Array, t: float) -> tuple[Array, Array]:
+        """The z and the subgradient y of h at z for which z + ty = v."""
+        z = self.h.prox(v, t)
+        return z, (v - z) / t
+
+    def nearest(self, v: Array) -> Array:
+        """A point near v at which h is finite."""
+        return v if self.h(v) < math.inf else nearest_in_domain(self.h, v)
+
+    def dual_gauge(self, y: Array) -> float:
+        return float(self.h.dual_gauge(y))
+
+    def natural_length(self, v: Array) -> float:
+        """How far h would have its argument move from v; zero if it does not say."""
+        return norm(v - self.nearest(v))
+
+    @cached_property
+    def norm(self) -> float:
+        """A little more than ‖B‖."""
+        return 1.0 if self.operator is None else 1.01 * self.operator.norm(tol=2e-3) or 1.0
+
+    @cached_property
+    def column_norms(self) -> Array | float:
+        return 1.0 if self.operator is None else _row_norms(self.operator.H)
+
+    @cached_property
+    def row_norms(self) -> Array | float:
+        return 1.0 if self.operator is None else _row_norms(self.operator)
+
+
+def _row_norms(B: LinOp) -> Array:
+    rng = np.random.default_rng(0)
+    squares = sum(abs(B.forward(rng.standard_normal(B.shape_in))) ** 2 for _ in range(PROBES))
+    return np.sqrt(squares / PROBES)
+
+
+class LossTerm(Term):
+    """loss(Ax). Its prox is a small problem that takes no product with A.
+
+    So the methods need no Lipschitz constant, and never leave the loss's domain.
+    """
+
+    constrains = False
+
+    def __init__(self, loss: Smooth, operator: LinOp | None, inside: Array) -> None:
+        super().__init__(loss, operator)
+        self.z = in_double(inside)  # the last prox, from which the next one starts
+        self.slope = loss.grad(self.z)
+        self.bend = 0.0  # the curvature along the last move
+
+    def pair(self, v: Array, t: float) -> tuple[Array, Array]:
+        residual = self.z - v + t * self.slope
+        enough = max(1e-3 * norm(residual), 4 * epsilon(float) * norm(v))
+        for _ in range(MAX_LOSS_STEPS):
+            if norm(residual) <= enough:
+                break
+            exact = offers(self.h, "curvature") and self.z.dtype.kind != "c"
+            curvature = self.h.curvature(self.z) if exact else self.bend
+            residual = self._descend(v, t, residual, -residual / (1 + t * curvature))
+        return self.z, self.slope
+
+    def _descend(self, v: Array, t: float, residual: Array, move: Array) -> Array:
+        """Take as much of `move` as does not overshoot by far, and give the new residual."""
+        fall = -inner(residual, move)
+        for halvings in range(1, 40):
+            z = self.z + move
+            if math.isfinite(self.h(z)):
+                slope = self.h.grad(z)
+                residual = z - v + t * slope
+                if inner(residual, move) <= fall / 2:
+                    if length := inner(move, move):
+                        self.bend = max(inner(slope - self.slope, move) / length, 0.0)
+                    self.z, self.slope = z, slope
+                    return residual
+            move, fall = move / 2**halvings, fall / 2**halvings
+        return np.zeros_like(residual)
+
+    def nearest(self, v: Array) -> Array:
+        return v if self.h(v) < math.inf else self.z
+
+    def dual_gauge(self, y: Array) -> float:
+        return 0.0
+
+    def natural_length(self, v: Array) -> float:
+        v = self.nearest(v)
+        steepness = norm(self.h.grad(v))
+        return 2 * abs(self.h(v)) / steepness if steepness else 0.0
+
+
+class SquaresTerm(LossTerm):
+    """A least-squares loss, whose prox has a closed form."""
+
+    def pair(self, v: Array, t: float) -> tuple[Array, Array]:
+        target, weights = self.h.least_squares()
+        y = (v - target) * (weights / (1 + t * np.asarray(weights, float)))
+        return v - t * y, y

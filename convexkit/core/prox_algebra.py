@@ -27,6 +27,8 @@ from convexkit.core.prox import (
 )
 from convexkit.core.spectrum import frame_bound
 
+LEAST_STEP = 1e-100  # in Moreau's identity, so that v/t and its square stay finite
+
 
 def sign_symmetry(h: Prox) -> bool | None:
     """Whether h depends on the magnitudes of the entries alone; None if it does not say."""
@@ -132,14 +134,23 @@ class Conjugate(Prox):
 
     def prox(self, v: Array, t: float) -> Array:
         v = prox_input(v, t)
-        t = max(float(t), 1e-120)  # so that v/t, and its square, stay finite
-        scaled = in_double(v) / t
+        start, u = v, self._moreau(in_double(v), max(float(t), LEAST_STEP))
+        # A result far smaller than the start bears its rounding error, and may miss the domain.
+        while norm(u) < 1e-3 * norm(start) and self._misses(u):
+            start, u = u, self._moreau(u, LEAST_STEP)
+        return in_precision(u, v.dtype)
+
+    def _misses(self, u: Array) -> bool:
+        return offers(self.inner, "conjugate_value") and self(u) == math.inf
+
+    def _moreau(self, v: Array, t: float) -> Array:
+        scaled = v / t
         remainder = self.inner.prox(scaled, 1 / t)
         # Entries that the inner prox leaves alone cancel exactly, and those it zeroes stay.
         u = np.where(remainder == 0, v, t * (scaled - remainder))
         # Cancellation can leave u just outside the dual ball.
         excess = self.inner.dual_gauge(u)
-        return in_precision(u / excess if 1 < excess < math.inf else u, v.dtype)
+        return u / excess if 1 < excess < math.inf else u
 
     def conjugate_value(self, g: Array) -> float:
         return self.inner(as_floats(g, "g"))
@@ -175,7 +186,7 @@ class ComposedProx(Prox):
     sign_symmetric = property(lambda self: self._only_scales() and sign_symmetry(self.inner))
 
     def __call__(self, x: Array) -> float:
-        image = self.affine.forward(x)
+        image = self._image(x)
         return value_near(self.inner, self.affine.shifted(image), norm(image))
 
     @offered_if(lambda self: self.nu)
@@ -185,12 +196,19 @@ class ComposedProx(Prox):
         image = self.affine(v)
         moved = self.inner.prox(image, self.nu * t)
         if self.invertible:  # this form keeps the zeros of `moved` exact
-            return self.affine.adjoint(self.affine.shifted(moved, -1)).reshape(v.shape) / self.nu
-        return v + self.affine.adjoint(moved - image).reshape(v.shape) / self.nu
+            x = self.affine.adjoint(self.affine.shifted(moved, -1)).reshape(v.shape) / self.nu
+        else:
+            x = v + self.affine.adjoint(moved - image).reshape(v.shape) / self.nu
+        return in_precision(x, v.dtype)
 
     @offered_if(lambda self: not self.nu)
     def summands(self) -> tuple[Prox, ...]:
         return (self,)
+
+    def _image(self, x: Array) -> Array:
+        """Ax in the precision of x, which tells `inner` how much rounding to forgive."""
+        x = as_floats(x)
+        return in_precision(self.affine.forward(x), x.dtype)
 
     def _only_scales(self) -> bool:
         return self.affine.operator is None and self.affine.offset is None
@@ -201,7 +219,7 @@ class ComposedProx(Prox):
     def _inner_dual(self, g: Array) -> Array:
         """The y with Aᴴy = g."""
         assert self.nu is not None
-        return self.affine.forward(g) / self.nu
+        return self._image(g) / self.nu
 
     @offered_if(lambda self: self._inverts("dual_norm") and self._is_norm_like())
     def dual_norm(self, g: Array) -> float:
@@ -209,7 +227,7 @@ class ComposedProx(Prox):
 
     @offered_if(lambda self: self._inverts("gauge") and self.affine.offset is None)
     def gauge(self, x: Array) -> float:
-        return self.inner.gauge(self.affine.forward(x))
+        return self.inner.gauge(self._image(x))
 
     def _is_norm_like(self) -> bool:
         return self.affine.offset is None and self._keeps_free_coordinates()

@@ -209,6 +209,11 @@ class CutBox(Set):
         reduced[moving] = a[moving] * (ratios - price)
         return float(price * self.b + self.box.conjugate_value(reduced))
 
-    @offered_if(lambda self: offers(self.box, "restrict") and self.a.all())
+    def _any_entry_suffices(self) -> bool:
+        """Whether the set has a point on each axis, so that no restriction leaves it empty."""
+        reaches = bool(self.a.all()) and self.box.contains(self.b / self.a)
+        return reaches and offers(self.box, "restrict")
+
+    @offered_if(_any_entry_suffices)
     def restrict(self, index: Array) -> Prox:
         return CutBox(self.box.sides(index), self.a.take(index), self.b)

@@ -65,7 +65,7 @@ def prox_blocks(blocks: Iterable[tuple[Any, Prox | None]], *, shape: Any = None)
         offers(h, "restrict") and h(np.zeros(index.shape)) == 0
         for h, index in zip(penalties, indices, strict=True)
     )
-    return Blocks(tuple(penalties), tuple(indices), size, shape, restricts)
+    return Blocks(tuple(penalties), tuple(indices), shape, size, restricts)
 
 
 def _implied_size(wheres: list[Any], names: list[str]) -> int:
@@ -106,8 +106,8 @@ def _all_offer(ability: str) -> Any:
 class Blocks(Prox):
     penalties: tuple[Prox, ...]
     indices: tuple[Array, ...]
-    size: int = field(repr=False)
     shape: Shape | None
+    size: int = field(repr=False)
     restricts: bool = field(repr=False)
 
     dtype = property(lambda self: common_dtype(*self.penalties))
@@ -170,7 +170,7 @@ class Blocks(Prox):
                 penalties.append(h.restrict(kept))
                 indices.append(block_places[kept])
         restricts = all(offers(h, "restrict") for h in penalties)
-        return Blocks(tuple(penalties), tuple(indices), len(index), None, restricts)
+        return Blocks(tuple(penalties), tuple(indices), None, len(index), restricts)
 
     def unpenalized(self) -> Array:
         free = [

@@ -40,10 +40,7 @@ def prox_of_norms(
     """
     h = as_sign_symmetric(h, "h")
     if groups is None:
-        axis, shape = as_axis(axis), None if shape is None else as_shape(shape)
-        if shape and axis is not None and not -len(shape) <= axis < len(shape):
-            raise ValueError(f"axis is {axis}, but shape {shape} has only {len(shape)} axes")
-        return AxisNorms(h, axis, shape)
+        return AxisNorms(h, *as_axis_of(axis, shape))
     if axis is not None or shape is not None:
         raise TypeError("give either groups or axis and shape, not both")
     return GroupNorms(h, *as_groups(groups))
@@ -65,6 +62,14 @@ def as_groups(groups: Any) -> tuple[Array, int]:
     if np.any(names != names):
         raise ValueError("groups has missing (NaN) labels; give every entry a group")
     return numbers.reshape(-1), names.size
+
+
+def as_axis_of(axis: Any, shape: Any) -> tuple[int | None, Shape | None]:
+    """An axis and the shape that it belongs to, either of which may be None."""
+    axis, shape = as_axis(axis), None if shape is None else as_shape(shape)
+    if shape and axis is not None and not -len(shape) <= axis < len(shape):
+        raise ValueError(f"axis is {axis}, but shape {shape} has only {len(shape)} axes")
+    return axis, shape
 
 
 def locate_rows(index: Array, shape: Shape, axis: int) -> tuple[Array, Array]:

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from convexkit.core.inputs import as_floats, as_number, as_shape
+from convexkit.core.inputs import as_floats, as_number
 from convexkit.core.numerics import Array, Shape, in_double, in_precision, with_magnitudes
 from convexkit.core.part import frozen, offered_if, offers
 from convexkit.core.prox import Prox, prox_input
 from convexkit.prox.balls import Ball
-from convexkit.prox.entries import as_axis, as_entry_weights, as_rows, fitted, from_rows
-from convexkit.prox.groups import locate_rows, members_of_rows
+from convexkit.prox.entries import as_entry_weights, as_rows, fitted, from_rows
+from convexkit.prox.groups import as_axis_of, locate_rows, members_of_rows
 from convexkit.prox.l1 import L1, prox_l1
 from convexkit.prox.simplex import onto_simplex, water_level
 
@@ -49,8 +49,7 @@ def prox_l1linf(lam: Any = 1.0, *, axis: int = -1, shape: Shape | None = None) -
     >>> prox_l1linf()([[1, -2], [4, 3]])
     6.0
     """
-    weights = L1(as_entry_weights(lam, "lam"))
-    return Linf(weights, as_axis(axis), None if shape is None else as_shape(shape))
+    return Linf(L1(as_entry_weights(lam, "lam")), *as_axis_of(axis, shape))
 
 
 def proj_l1(radius: float = 1.0) -> Prox:

@@ -9,6 +9,7 @@ from convexkit.core.prox import Prox, prox_input
 from convexkit.core.prox_algebra import Conjugate
 from convexkit.prox.entries import as_axis, as_rows, from_rows, is_real
 from convexkit.prox.sets import Set
+from convexkit.prox.sorted_l1 import FILTER_ABOVE
 
 
 def proj_simplex(total: float = 1.0, *, axis: int | None = None) -> Prox:
@@ -52,8 +53,12 @@ def water_level(rows: Array, total: Array | float) -> tuple[Array, Array]:
     """
     top = rows.max(axis=-1, keepdims=True)
     below = top - rows
-    if rows.ndim == 1:
-        below = below[~(below > total)]
+    # Any set of entries bounds the depth from above, and deeper entries need no sorting.
+    while rows.ndim == 1 and below.size > FILTER_ABOVE:
+        kept = below[~(below > np.minimum(total, (below.sum() + total) / below.size))]
+        shrank, below = kept.size <= 0.9 * below.size, kept
+        if not shrank:
+            break
     below.sort(axis=-1)
     depths = (below.cumsum(axis=-1) + total) / np.arange(1, below.shape[-1] + 1)
     return top, depths.min(axis=-1, keepdims=True)

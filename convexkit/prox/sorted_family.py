@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from convexkit.core.inputs import as_count, as_floats, as_number
-from convexkit.core.numerics import Array
+from convexkit.core.numerics import Array, with_magnitudes
 from convexkit.core.part import frozen, offered_if
 from convexkit.core.prox import Prox
-from convexkit.prox.balls import proj_ball
+from convexkit.prox.balls import Ball
 from convexkit.prox.groups import GroupNorms, as_groups
 from convexkit.prox.linf import proj_l1
 from convexkit.prox.sorted_l1 import as_sorted_weights, prox_sl1
@@ -35,7 +35,7 @@ def proj_sl1(lam: Any, radius: float = 1.0) -> Prox:
         raise ValueError("lam must not be all zero, since that is no norm")
     if weights.size == 1:
         return proj_l1(radius / weights[0])
-    return proj_ball(prox_sl1(weights), radius)
+    return SortedBall(prox_sl1(weights), radius)
 
 
 def prox_sl1_dual(lam: Any) -> Prox:
@@ -107,6 +107,16 @@ def prox_sorted_nuclear(lam: Any) -> Prox:
     7.0
     """
     return prox_of_singular_values(prox_sl1(lam))
+
+
+@frozen
+class SortedBall(Ball):
+    def project(self, v: Array) -> Array:
+        """Sort once, so that the search's many proxes find their input in order."""
+        magnitudes = np.abs(v).reshape(-1)
+        order = magnitudes.argsort()
+        magnitudes[order] = super().project(magnitudes[order])
+        return with_magnitudes(v, magnitudes.reshape(v.shape))
 
 
 @frozen

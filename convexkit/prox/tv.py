@@ -12,7 +12,7 @@ from convexkit.core.part import frozen
 from convexkit.core.prox import Prox, indicator, prox_input
 from convexkit.prox.entries import as_entry_weights
 
-LOOP_BELOW = 200  # for fewer entries a plain loop beats NumPy's call overhead
+LOOP_BELOW = 700  # for fewer entries a plain loop beats NumPy's call overhead
 SWEEPS_PER_DOUBLING = 4  # the splitting may sweep p entries this many times log₂ p
 
 
@@ -93,7 +93,7 @@ def denoise(y: Array, bars: Array) -> Array:
     _split(y, bars, steps, drops[steps])
     budget = SWEEPS_PER_DOUBLING * y.size * math.log2(y.size)
     while y.size >= LOOP_BELOW and budget > 0:
-        budget -= y.size + 10 * LOOP_BELOW
+        budget -= y.size + 3 * LOOP_BELOW
         ends = np.flatnonzero(bars == math.inf) + 1
         sizes = np.diff(ends, prepend=0)
         means = np.repeat(np.add.reduceat(y, ends - sizes) / sizes, sizes)

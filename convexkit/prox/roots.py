@@ -9,7 +9,7 @@ from convexkit.core.numerics import epsilon
 
 def falling_root(f: Callable[[float], float], upper: float) -> float:
     """The zero, to rounding error, of a function that falls through it between 0 and `upper`."""
-    if f(upper) >= 0:
+    if not f(upper) < 0:  # NaN passes through, for the caller to report
         return upper
     # Brent's method multiplies its arguments together, so it gets them free of units.
     fraction = brentq(

@@ -14,6 +14,7 @@ from convexkit.core.prox_algebra import Conjugate
 from convexkit.prox.l1 import prox_l1
 
 FILTER_ABOVE = 1000  # with fewer entries than this, sorting them all is cheaper than sifting
+PACK_ABOVE = 30_000
 
 
 def prox_sl1(lam: Any) -> Prox:
@@ -93,9 +94,7 @@ class SortedL1(Prox):
         """
         v = self._flat(v)
         if v.size <= FILTER_ABOVE:
-            magnitudes = np.abs(v)
-            order = magnitudes.argsort()[::-1]
-            return order, magnitudes[order]
+            return _rank(np.abs(v))
         index = _exceeding(v, t * self.lam[-1])
         magnitudes = np.abs(v[index])
         while index.size > FILTER_ABOVE:
@@ -103,8 +102,8 @@ class SortedL1(Prox):
             if kept.size > 0.9 * index.size:
                 break
             index, magnitudes = index[kept], magnitudes[kept]
-        order = magnitudes.argsort()[::-1]
-        return index[order], magnitudes[order]
+        order, ranked = _rank(magnitudes)
+        return order if index.size == v.size else index[order], ranked
 
     def prox(self, v: Array, t: float) -> Array:
         v = prox_input(v, t)
@@ -112,7 +111,11 @@ class SortedL1(Prox):
         x = np.zeros(v.size, v.dtype)
         if index.size:
             fit = isotonic_regression(magnitudes - t * self.lam[: index.size], increasing=False)
-            x[index] = with_magnitudes(v.take(index), np.maximum(fit.x, 0.0))
+            shrunk = np.maximum(fit.x, 0.0)
+            if 2 * index.size > v.size:  # then one pass in order beats gathering the signs
+                x[index] = shrunk
+                return with_magnitudes(v, x.real.reshape(v.shape))
+            x[index] = with_magnitudes(v.take(index), shrunk)
         return x.reshape(v.shape)
 
     @offered_if(lambda self: self.lam[0] > 0)
@@ -143,6 +146,23 @@ class SortedL1(Prox):
 
     def conjugate(self) -> Prox:
         return SortedDualBall(self)
+
+
+def _rank(magnitudes: Array) -> tuple[Array, Array]:
+    """The order that puts nonnegative numbers largest first, and the numbers in that order."""
+    if magnitudes.size <= PACK_ABOVE:
+        order = magnitudes.argsort()[::-1]
+        return order, magnitudes[order]
+    # Sorting is several times faster than argsort, so each number carries its index in its last
+    # bits. A stable sort, which is linear on nearly sorted input, mends what that disturbed.
+    mask = 2 ** magnitudes.size.bit_length() - 1
+    keys = in_double(magnitudes).view(np.int64) & ~mask
+    keys |= np.arange(keys.size)
+    keys.sort()
+    keys &= mask
+    nearly = magnitudes[keys]
+    mended = nearly.argsort(kind="stable")[::-1]
+    return keys[mended], nearly[mended]
 
 
 def _exceeding(v: Array, bar: float) -> Array:

@@ -1,0 +1,135 @@
+"""An estimator's problem as parts for the engine, and the way back to the data's units."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from convexkit.core.errors import ConvergenceWarning
+from convexkit.core.linop import LinOp
+from convexkit.core.numerics import Array, common_dtype, in_precision
+from convexkit.core.part import frozen, offers
+from convexkit.core.prox import Prox
+from convexkit.engine import Path, Result, tfocs, tfocs_path
+from convexkit.estimators.families import Family
+from convexkit.estimators.penalties import extended, sorted_weights
+from convexkit.operators.design import Rescaled, standardize, with_intercept
+from convexkit.prox import prox_l1, prox_sl1
+
+
+@frozen
+class Task:
+    """The checked data and options, which all folds and all q share."""
+
+    X: LinOp
+    family: Family
+    factors: Array
+    signs: Array
+    lam: Any
+    penalty: Prox | None
+    fit_intercept: bool
+    standardize: bool
+    options: dict[str, Any]
+
+
+class Problem:
+    """The mean loss and the penalty, for one weighting of the rows and one q.
+
+    The variable has a row for each feature, and a last one for the intercept if the loss needs
+    that. Its penalised rows are the coefficients times `scale`, which is what the penalty sees.
+    """
+
+    def __init__(self, task: Task, weights: Array, q: float) -> None:
+        self.task, family = task, task.family
+        self.dtype = common_dtype(task.X) or np.dtype(float)
+        self.n_rows = np.count_nonzero(weights)
+        shares = weights / weights.max()
+        shares /= shares.sum()
+        self.has_column = task.fit_intercept and family.needs_intercept_column
+        self.penalized = self._padded(task.factors > 0)
+        design = self._design(shares)
+        self.offset = family.offset(shares) if task.fit_intercept else 0.0
+        self.exclusions = family.exclusions(shares)
+        if np.ptp(shares) == 0:
+            self.loss = family.loss(design, None, self.offset) / len(shares)
+        else:
+            self.loss = family.loss(design, shares, self.offset)
+
+        self.start = np.zeros((*design.shape_in, *family.outputs))
+        if self.has_column:
+            self.start[-1] = family.start(shares) / self.intercept_unit
+        self.signs = (np.ones_like(self.start).T * self._padded(task.signs)).T
+        self.lam, self.inner = self._coefficient_penalty(q)
+        self.penalty = extended(self.inner, self.penalized, self.signs)
+
+    def _padded(self, values: Array, last: Any = False) -> Array:
+        """From one value a feature to one a row of the variable."""
+        return np.append(values, last) if self.has_column else values
+
+    def _design(self, shares: Array) -> LinOp:
+        task, penalized = self.task, self.task.factors > 0
+        Z, self.means, deviations = standardize(task.X, weights=shares, center=task.fit_intercept)
+        self.scale = np.where(penalized, task.factors, 1) * (deviations if task.standardize else 1)
+        sizes = deviations / self.scale
+        # A free column may have any size. That of the others keeps the problem well conditioned.
+        self.intercept_unit = float(np.median(sizes[penalized]))
+        sizes[~penalized] = self.intercept_unit
+        self.units = sizes / deviations
+        design = with_intercept(Z) if self.has_column else Z
+        sizes = self._padded(sizes, self.intercept_unit)
+        return design if np.all(sizes == 1) else Rescaled(design, np.zeros_like(sizes), sizes)
+
+    def _coefficient_penalty(self, q: float) -> tuple[Array | None, Prox]:
+        if self.task.penalty is not None:
+            return None, self.task.penalty
+        lam = sorted_weights(self.task.lam, self.start[self.penalized].size, self.n_rows, q)
+        return lam, prox_l1(lam[0]) if lam[0] == lam[-1] else prox_sl1(lam)
+
+    def solve(self, alpha: float, start: Array | None = None) -> Result:
+        with _unreported():
+            x0 = self.start if start is None else start
+            return tfocs(self.loss, alpha * self.penalty, x0, **self.task.options)
+
+    def path(self, alphas: Array | None, **grid: Any) -> Path:
+        """The solutions at these alphas, or on the grid that these options of `tfocs_path` give."""
+        penalty = self.penalty
+        if alphas is None and not offers(penalty, "dual_norm"):
+            # A sign on a free coefficient leaves no norm. The grid is then that without the sign.
+            relaxed = extended(self.inner, self.penalized, (self.signs.T * self.penalized).T)
+            alphas = self._path(relaxed, None, **grid).alphas
+        return self._path(penalty, alphas, **grid)
+
+    def _path(self, penalty: Prox, alphas: Array | None, **grid: Any) -> Path:
+        with _unreported():
+            options = self.task.options | grid
+            return tfocs_path(self.loss, penalty, alphas, x0=self.start, **options)
+
+    def coefficients(self, x: Array) -> tuple[Array, Array]:
+        """The coefficients in the data's units, one column a feature, and the intercept."""
+        # A split solve keeps the signs only to its tolerance.
+        x = np.where(x * self.signs < 0, 0, x)
+        coef = in_precision(x[: len(self.units)].T * self.units, self.dtype)
+        intercept = self.offset + self.exclusions - coef @ self.means
+        if self.has_column:
+            intercept = intercept + x[-1] * self.intercept_unit
+        return coef, in_precision(np.asarray(intercept), self.dtype)
+
+    def variable(self, coef: Array, intercept: Array) -> Array:
+        """The inverse of `coefficients`, for a warm start."""
+        x = self.start.copy()
+        x[: len(self.units)] = (coef / self.units).T
+        if self.has_column:
+            level = intercept - self.offset + coef @ self.means
+            x[-1] = np.where(np.isfinite(level), level, 0) / self.intercept_unit
+        # After a change of data, the last fit may be a worse start than none, or overflow.
+        return x if self.loss(x) <= self.loss(self.start) else self.start
+
+
+@contextmanager
+def _unreported() -> Iterator[None]:
+    """Hold back the engine's warning: the estimator gives its own, once and in the main process."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the (solve|path) ", ConvergenceWarning)
+        yield

@@ -1,0 +1,166 @@
+"""The estimators that fit at one strength of the penalty."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from convexkit.core.errors import warn
+from convexkit.core.inputs import as_fraction, as_number
+from convexkit.core.numerics import Array
+from convexkit.core.prox import Prox
+from convexkit.engine.options import MAX_ITER
+from convexkit.engine.report import shortfall
+from convexkit.estimators.base import (
+    Classification,
+    ConvergenceWarning,
+    LinearModel,
+    Regression,
+    as_flag,
+)
+from convexkit.estimators.docstrings import with_shared_entries
+from convexkit.estimators.problem import Problem
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+AUTO_ALPHA_RATIO = 0.02
+
+
+class SingleFit(LinearModel):
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "Self":
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : array_like, DataFrame, sparse matrix, memory map or Dask array
+            One row an observation. It is never changed or made dense.
+        y : array_like
+            One number or label a row.
+        sample_weight : array_like, optional
+            Nonnegative. They weight the mean loss, and the means and variances of the columns.
+        """
+        is_auto = isinstance(self.alpha, str) and self.alpha == "auto"
+        alpha = 1.0 if is_auto else as_number(self.alpha, "alpha", minimum=0)
+        q, is_warm = as_fraction(self.q, "q"), as_flag(self.warm_start, "warm_start")
+        task, weights, _, _ = self._task(X, y, sample_weight)
+        problem = Problem(task, weights, q)
+        if is_auto and task.penalty is None and isinstance(task.lam, str):
+            alpha = AUTO_ALPHA_RATIO * float(problem.path(None, n_alphas=1).alphas[0])
+        result = problem.solve(alpha, self._last_fit(problem) if is_warm else None)
+        self._keep_fit(problem, result.x)
+        self.alpha_, self.gap_, self.n_iter_ = alpha, result.gap, result.n_iter
+        self.converged_ = result.converged
+        if not result.converged:
+            warn(f"{type(self).__name__}: {shortfall(result, self.tol)}", ConvergenceWarning)
+        return self
+
+    def _last_fit(self, problem: Problem) -> Array | None:
+        """The last coefficients as a starting point, if there are any of the right shape."""
+        outputs = problem.task.family.outputs
+        if not hasattr(self, "coef_") or np.size(self.intercept_) != np.prod(outputs):
+            return None
+        if self.coef_.shape[-1] != self.n_features_in_:
+            return None
+        coef = self.coef_.reshape(*outputs, -1)
+        return problem.variable(coef, np.reshape(self.intercept_, outputs))
+
+
+@with_shared_entries
+class SlopeRegressor(Regression, SingleFit):
+    """Linear, robust or Poisson regression with the sorted ℓ1 norm or any other penalty.
+
+    With sample weights w, it minimises::
+
+        Σ wᵢ loss(yᵢ, xᵢ·coef + intercept) / Σ wᵢ  +  alpha · penalty(coef * scale)
+
+    Parameters
+    ----------
+    {single}
+    {loss}
+    {model}
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,)
+        The coefficients, in the data's units.
+    intercept_ : float
+        Zero without `fit_intercept`.
+    {fitted}
+
+    Examples
+    --------
+    >>> model = SlopeRegressor(alpha=0.5, lam=1).fit([[8], [12]], [0, 4])
+    >>> model.coef_.round(3), round(model.intercept_, 3), model.gap_ <= 1e-6
+    (array([0.75]), -5.5, True)
+    """
+
+    def __init__(
+        self,
+        alpha: float | str = "auto",
+        *,
+        q: float = 0.1,
+        warm_start: bool = False,
+        loss: str = "squared",
+        delta: float = 1.0,
+        lam: Any = "bh",
+        penalty: Prox | None = None,
+        fit_intercept: bool = True,
+        standardize: bool = True,
+        unpenalized: Any = None,
+        penalty_factor: Any = None,
+        signs: Any = None,
+        tol: float = 1e-6,
+        max_iter: int = MAX_ITER,
+    ) -> None:
+        self._keep_parameters(locals())
+
+
+@with_shared_entries
+class SlopeClassifier(Classification, SingleFit):
+    """Logistic or multinomial regression with the sorted ℓ1 norm or any other penalty.
+
+    With sample weights w, it minimises::
+
+        −Σ wᵢ log P(yᵢ | xᵢ) / Σ wᵢ  +  alpha · penalty(coef * scale)
+
+    With more than two classes, the coefficients of all of them are ranked together.
+
+    Parameters
+    ----------
+    {single}
+    {model}
+
+    Attributes
+    ----------
+    classes_ : ndarray
+        The labels, in increasing order.
+    coef_ : ndarray of shape (1, n_features) or (n_classes, n_features)
+        The coefficients, in the data's units. Two classes need one row.
+    intercept_ : ndarray of shape (1,) or (n_classes,)
+        Minus infinity for a class whose rows all have weight zero.
+    {fitted}
+
+    Examples
+    --------
+    >>> model = SlopeClassifier(alpha=0.25, lam=1).fit([[1], [-1]], ["yes", "no"])
+    >>> model.predict([[1]]).tolist(), model.predict_proba([[1]]).round(2)
+    (['yes'], array([[0.25, 0.75]]))
+    """
+
+    def __init__(
+        self,
+        alpha: float | str = "auto",
+        *,
+        q: float = 0.1,
+        warm_start: bool = False,
+        lam: Any = "bh",
+        penalty: Prox | None = None,
+        fit_intercept: bool = True,
+        standardize: bool = True,
+        unpenalized: Any = None,
+        penalty_factor: Any = None,
+        signs: Any = None,
+        tol: float = 1e-6,
+        max_iter: int = MAX_ITER,
+    ) -> None:
+        self._keep_parameters(locals())

@@ -1,6 +1,7 @@
 """Dense and sparse matrices as operators. Both refer to the caller's data and never change it."""
 
 from collections.abc import Iterator
+from dataclasses import field
 from typing import Any
 
 import numpy as np
@@ -19,26 +20,34 @@ class Matrix(LinOp):
     """What the operators that hold a matrix share."""
 
     matrix: Any
+    _transposed: Any = field(init=False)
 
     shape_in = property(lambda self: self.matrix.shape[1:])
     shape_out = property(lambda self: self.matrix.shape[:1])
     dtype = property(lambda self: float_dtype(self.matrix.dtype))
     takes_matrices = True
 
+    def __post_init__(self) -> None:
+        # A view, made once because for a sparse matrix that costs more than a small product.
+        object.__setattr__(self, "_transposed", self.matrix.T)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.matrix,)  # a pickled view would be a second copy
+
     def forward(self, x: Array) -> Array:
         return self._product(self.matrix, x)
 
     def adjoint(self, y: Array) -> Array:
         if self.matrix.dtype.kind == "c":
-            return self._product(self.matrix.T, y.conj()).conj()
-        return self._product(self.matrix.T, y)
+            return self._product(self._transposed, y.conj()).conj()
+        return self._product(self._transposed, y)
 
     def _product(self, matrix: Any, x: Array) -> Array:
         return matrix @ x
 
     @property
     def H(self) -> LinOp:
-        transposed = self.matrix.T
+        transposed = self._transposed
         return type(self)(transposed.conj() if transposed.dtype.kind == "c" else transposed)
 
 
@@ -47,7 +56,7 @@ class Dense(Matrix):
     """An array of any numeric type. One that BLAS cannot take as it is, is read in blocks."""
 
     def _product(self, matrix: Array, x: Array) -> Array:
-        if matrix.dtype == x.dtype and _suits_blas(matrix):
+        if matrix.dtype == x.dtype and matrix.flags.forc:
             return matrix @ x
         if x.dtype.kind == "c" and matrix.dtype.kind != "c":
             return self._product(matrix, x.real) + 1j * self._product(matrix, x.imag)

@@ -17,12 +17,20 @@ def in_double(x: Array) -> Array:
 
 def inner(x: Array, y: Array) -> float:
     """Re⟨x, y⟩ over all entries, summed in double precision because certificates rest on it."""
-    return float(np.vdot(in_double(x), in_double(y)).real)
+    if x.size <= 10_000 or "c" in (x.dtype.kind, y.dtype.kind):
+        return float(np.vdot(in_double(x), in_double(y)).real)
+    # BLAS would wake its threads for this, which can take far longer than the sum.
+    return float(np.einsum("i,i", x.ravel(), y.ravel(), dtype=float))
 
 
 def norm(x: Array) -> float:
     """The Euclidean norm over all entries."""
     return math.sqrt(inner(x, x))
+
+
+def largest_magnitude(x: Array) -> float:
+    """max |xᵢ|, with no temporary array for real x."""
+    return float(np.abs(x).max() if x.dtype.kind == "c" else max(x.max(), -x.min()))
 
 
 def epsilon(dtype: DTypeLike) -> float:

@@ -30,12 +30,12 @@ class Admm(Method):
         x, gradient = model.anchor.x, model.gradient(model.anchor)
         # The geometric mean of the loss's curvature and the penalty's, which is ‖∇f‖/‖x‖.
         stiffness = ratio(norm(gradient), norm(x) * self.curvature)
-        self._factor(self.curvature * min(max(0.35 * math.sqrt(stiffness), 0.02), 1.0))
+        self._factor(self.curvature * min(max(0.3 * math.sqrt(stiffness), 0.1), 1.0))
         self.v = x - gradient / self.rho
         self.x = penalty.prox(self.v, 1 / self.rho)
-        self.n_steps, self.next_review = 0, 20 + len(x) // 25
+        self.n_steps = 0
+        self.next_review = self._review_period()
         self.earlier = self.x, self.v
-        self.length = math.inf
 
     def _factor(self, rho: float) -> None:
         G = self.model.G
@@ -60,12 +60,16 @@ class Admm(Method):
         self.x = self.penalty.prox(self.v, 1 / self.rho)
         self.n_steps += 1
 
+    def _review_period(self) -> int:
+        """Steps that cost more than a new factorisation, and more of them as time goes on."""
+        return 20 + len(self.x) // 25 + self.n_steps // 4
+
     def _rebalance(self) -> None:
         """Change ρ if the point and its subgradient have been moving at very different rates."""
         moved = self.x - self.earlier[0]
         imbalance = ratio(norm(self.v - self.earlier[1] - moved), norm(moved))
-        self.next_review += 20 + len(moved) // 25 + self.n_steps // 4
-        if not 1 / 4 < imbalance < 4 and self.v is not self.earlier[1]:
+        self.next_review += self._review_period()
+        if not 1 / 4 < imbalance < 4:
             subgradient = self.rho * (self.v - self.x)
             self._factor(self.rho * min(max(math.sqrt(imbalance), 0.1), 10))
             self.v = self.x + subgradient / self.rho

@@ -75,7 +75,9 @@ class ComposedCertificate(Certificate):
         if slope is None or conjugate == math.inf:
             return -math.inf, None
         feasible = slope / s
-        return -self.model.loss.conjugate_value(feasible) - conjugate, -feasible
+        bound = -self.model.loss.conjugate_value(feasible) - conjugate
+        feasible *= -1
+        return bound, feasible
 
     def direction(self, point: Point) -> tuple[Array | None, Array]:
         """∇loss made orthogonal to the free columns, or None, and its image under Aᴴ."""

@@ -1,17 +1,19 @@
 """The columns of working sets and their Gram matrix, kept from one set to the next."""
 
+from functools import cached_property
+from itertools import accumulate, pairwise, starmap
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from convexkit.core.inputs import DENSE_LIMIT
-from convexkit.core.linop import LinOp
-from convexkit.core.matrices import Dense
+from convexkit.core.linop import LinOp, flat_shape
 from convexkit.core.numerics import Array, Shape, in_double
 from convexkit.core.part import frozen, offers
 
 MAX_GRAM_SIZE = 4096
+MAX_BLOCKS = 8
 
 
 class ColumnPool:
@@ -24,92 +26,95 @@ class ColumnPool:
         self._empty()
 
     def _empty(self) -> None:
-        self.members = np.empty(0, np.intp)
-        self.buffer, self.products = np.empty((0, 0)), np.empty((0, 0))
-        self.n_multiplied = 0
+        self.blocks: list[Array] = []  # side by side, so that adding columns copies none
+        self.slots: Array | None = None  # where each coordinate's column lies, or −1
+        self.size, self.products = 0, np.empty((0, 0))
 
     def can_hold(self, size: int) -> bool:
-        return not self.is_dense or len(self.buffer) * size <= DENSE_LIMIT
+        return self.is_dense is False or flat_shape(self.A)[0] * size <= DENSE_LIMIT
 
     def operator(self, index: Array) -> LinOp:
         """The operator on these coordinates, which are in increasing order."""
         if self.is_dense is False:
             return self.A.columns(index)
-        if self.members.size > max(4 * index.size, 512) or not self.can_hold(
-            self.members.size + index.size
-        ):
+        if self.size > max(4 * index.size, 512) or not self.can_hold(self.size + index.size):
             self._empty()
-        missing = np.setdiff1d(index, self.members, assume_unique=True)
+        if self.slots is None:
+            self.slots = np.full(flat_shape(self.A)[1], -1, np.int32)
+        missing = index[self.slots[index] < 0]
         if missing.size:
             fresh = self.A.columns(missing)
             matrix = fresh.explicit() if offers(fresh, "explicit") else None
+            self.is_dense = isinstance(matrix, np.ndarray)
             if not isinstance(matrix, np.ndarray):
-                self.is_dense = False
                 return fresh if missing.size == index.size else self.A.columns(index)
-            self.is_dense = True
-            self._append(missing, matrix)
-        order = self.members.argsort()
-        slots = order[self.members.searchsorted(index, sorter=order)]
-        return Pooled(Dense(self.buffer[:, : self.members.size]), slots, self.A.shape_out)
+            self.slots[missing] = np.arange(self.size, self.size + missing.size)
+            self._append(in_double(matrix))
+        return Pooled(tuple(self.blocks), self.slots[index].astype(np.intp), self.A.shape_out)
 
-    def _append(self, index: Array, columns: Array) -> None:
-        held, needed = self.members.size, self.members.size + index.size
-        self.members = np.concatenate([self.members, index])
-        if not held:
-            self.buffer = in_double(columns)
-            return
-        if needed > self.buffer.shape[1]:
-            grown = np.empty_like(self.buffer, shape=(len(columns), needed + held // 2))
-            grown[:, :held] = self.buffer[:, :held]
-            self.buffer = grown
-        self.buffer[:, held:needed] = columns
+    def _append(self, block: Array) -> None:
+        self.blocks.append(block)
+        self.size += block.shape[1]
+        if len(self.blocks) > MAX_BLOCKS:
+            i = int(np.argmin([a.size + b.size for a, b in pairwise(self.blocks)]))
+            self.blocks[i : i + 2] = [np.hstack(self.blocks[i : i + 2])]
 
     def gram(self, B: LinOp) -> Array:
         """BᵀWB in a new array, for the operator that this pool gave last."""
         assert self.weights is not None
         if not isinstance(B, Pooled):
             return gram(B.explicit(), self.weights)
-        columns, done, held = B.pool.explicit(), self.n_multiplied, self.members.size
-        if done < held:
-            products = np.empty((held, held))
+        if (done := len(self.products)) < self.size:
+            products = np.empty((self.size, self.size))
             products[:done, :done] = self.products
-            products[done:, done:] = gram(columns[:, done:], self.weights)
-            products[done:, :done] = (
-                _weighted(columns[:, done:], self.weights).T @ columns[:, :done]
-            )
+            new = [block[:, max(done - at.start, 0) :] for at, block in B.spans if at.stop > done]
+            fresh = new[0] if len(new) == 1 else np.hstack(new)
+            products[done:, done:] = gram(fresh, self.weights)
+            weighted = _weighted(fresh, self.weights).T
+            for at, block in B.spans:
+                old = block[:, : max(done - at.start, 0)]
+                products[done:, at.start : at.start + old.shape[1]] = weighted @ old
             products[:done, done:] = products[done:, :done].T
-            self.products, self.n_multiplied = products, held
+            self.products = products
         return self.products.take(B.slots, axis=0).take(B.slots, axis=1)
 
 
 @frozen
 class Pooled(LinOp):
-    """Some of a pool's columns, used where they lie."""
+    """The columns in these slots of a row of blocks, used where they lie."""
 
-    pool: LinOp
+    blocks: tuple[Array, ...]
     slots: Array
     shape_out: Shape
 
     shape_in = property(lambda self: self.slots.shape)
 
+    @cached_property
+    def spans(self) -> list[tuple[slice, Array]]:
+        """Each block with the slots that it fills."""
+        edges = accumulate((block.shape[1] for block in self.blocks), initial=0)
+        return list(zip(starmap(slice, pairwise(edges)), self.blocks, strict=True))
+
     def forward(self, x: Array) -> Array:
-        spread = np.zeros(self.pool.shape_in, x.dtype)
+        spread = np.zeros(self.spans[-1][0].stop, x.dtype)
         spread[self.slots] = x
-        return self.pool.forward(spread).reshape(self.shape_out)
+        first, *rest = (block @ spread[at] for at, block in self.spans)
+        return sum(rest, first).reshape(self.shape_out)
 
     def adjoint(self, y: Array) -> Array:
-        return self.pool.adjoint(y.reshape(-1))[self.slots]
+        row = y.reshape(-1).conj()
+        return np.concatenate([row @ block for block in self.blocks])[self.slots].conj()
 
     def explicit(self) -> Array:
-        return self.pool.explicit()[:, self.slots]
+        return np.hstack(self.blocks).take(self.slots, axis=1)
 
 
 def gram_pays(B: LinOp) -> bool:
     """Whether factoring the Gram matrix beats the many more iterations that products would take."""
     if not offers(B, "explicit"):
         return False
-    (m,) = B.shape_in
-    entries = np.prod(B.shape_out) * m if isinstance(B, Pooled) else B.explicit().size
+    n, m = flat_shape(B)
+    entries = n * m if isinstance(B, Pooled) else B.explicit().size
     return m <= MAX_GRAM_SIZE and m * m <= 8 * (entries + 10_000)
 
 

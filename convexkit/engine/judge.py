@@ -44,9 +44,13 @@ class Judge:
     def __init__(self, model: Model, certificate: Certificate, units: Units) -> None:
         self.model, self.certificate, self.units = model, certificate, units
         self.penalty = certificate.penalty
+        self.last_point: Point | None = None
 
     def objective(self, point: Point) -> float:
-        return self.model.value(point) + float(self.penalty(point.x))
+        if point is not self.last_point:
+            self.last_objective = self.model.value(point) + float(self.penalty(point.x))
+            self.last_point = point
+        return self.last_objective
 
     def assess(
         self, point: Point, witness: Point, residual: Callable[[], float], settled: bool

@@ -48,7 +48,7 @@ class Model(ABC):
 
 
 def mix(start: Array, end: Array, share: float) -> Array:
-    return start + share * (end - start)
+    return (end - start) * share + start
 
 
 class ComposedModel(Model):

@@ -87,7 +87,7 @@ def move_between(origin: Point, point: Point, step: float) -> Move:
 
 def try_step(model: Model, penalty: Prox, origin: Point, step: float) -> Move:
     """The proximal gradient step of this length."""
-    target = origin.x - step * model.gradient(origin)
+    target = -step * model.gradient(origin) + origin.x  # in this order NumPy reuses the temporary
     x = penalty.prox(target, step)
     move = move_between(origin, model.at(x), step)
     if math.isnan(move.squared_length) and np.isfinite(norm(target)):

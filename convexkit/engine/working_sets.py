@@ -20,12 +20,6 @@ from convexkit.engine.problem import Problem
 from convexkit.engine.proximal_gradient import Fista
 from convexkit.engine.steps import Backtracking, first_step
 
-FIRST_SIZE = 100
-GROW = 1.0
-REDUCE = 0.01
-FINAL = 0.5
-MARGIN = 2
-
 
 class WorkingSets(Method):
     """Each step solves on the support and the coordinates that most want to join it.
@@ -68,26 +62,31 @@ class WorkingSets(Method):
 
     def step(self) -> None:
         index, n_violators = self._choose()
-        # While the set is still changing, precision is wasted on it.
-        wanted = REDUCE * min(self.error, 1.0) if n_violators > 0.02 * index.size else 0.0
-        self.inner_tol = min(max(wanted, FINAL * self.options.tol), 0.3 * self.inner_tol)
-        B = self.pool.operator(index)
+        # Precision is wasted on a set that is still changing, and was lacking on one that is not.
+        worthwhile = min(self.error, 1.0) * min((n_violators / index.size) ** 4, 0.3)
+        tighter = self.inner_tol * (0.9 if n_violators else 0.1)
+        self.inner_tol = min(max(worthwhile, 0.8 * self.options.tol), tighter)
         old = self.point.x.take(index)
-        new = self._solve(B, self.penalty.restrict(index), old)
-        self.moved = norm(new - old)
+        B, penalty = self._restricted(index)
+        new = self._solve(B, penalty, old.reshape(B.shape_in))
+        self.moved = norm(new.reshape(-1) - old)
         self.point = self._embed(B, index, new)
         rounded = in_precision(new, self.reported.x.dtype)
         self.reported = self.point if rounded is new else self._embed(B, index, rounded)
 
     def _choose(self) -> tuple[Array, int]:
         """The next working set, and how many coordinates outside the support want to move."""
+        size = self.point.x.size
+        if not offers(self.penalty, "restrict"):
+            return np.arange(size), 0
         gradient = self.certificate.direction(self.point)[1]
         kept = self.point.x.reshape(-1) != 0
         kept[self.certificate.free] = True
         trial = self._trial(gradient).reshape(-1)
         violators = np.flatnonzero((trial != 0) & ~kept)
-        n_kept = np.count_nonzero(kept)
-        room = min(max(FIRST_SIZE, int(GROW * n_kept)), int(MARGIN * violators.size) + 10)
+        # The support may double. Gathering one column in 25 costs about as much as a product.
+        limit = max(int(np.count_nonzero(kept)), min(max(size // 25, 30), 100))
+        room = min(limit, int(1.3 * violators.size) + 10)
         # Ties in the trial point, and the places that violators leave, go by the gradient.
         if violators.size >= room:
             urge = abs(trial[violators]) + 1e-6 * self.step_length * abs(gradient.take(violators))
@@ -96,14 +95,25 @@ class WorkingSets(Method):
             kept[violators] = True
             urge = abs(gradient.reshape(-1))
             urge[kept] = 0
-            kept[_largest(urge, room - violators.size)] = True
-        return np.flatnonzero(kept), violators.size
+            near = np.flatnonzero(urge >= urge.max() / 2)
+            kept[near[_largest(urge[near], room - violators.size)]] = True
+        index = np.flatnonzero(kept)
+        return index if self.pool.can_hold(index.size) else np.arange(size), violators.size
+
+    def _restricted(self, index: Array) -> tuple[LinOp, Prox]:
+        """The operator and the penalty on a working set."""
+        if index.size < self.point.x.size:
+            return self.pool.operator(index), self.penalty.restrict(index)
+        if self.point.x.ndim == 1 and self.pool.can_hold(index.size):
+            return self.pool.operator(index), self.penalty
+        return self.model.A, self.penalty
 
     def _solve(self, B: LinOp, penalty: Prox, x: Array) -> Array:
         """Minimise loss(Bx) + penalty(x) from x, by the fastest means that B and the loss allow."""
         model, units = ComposedModel(self.model.loss, B), self.judge.units
         start = Point(x, self.point.image, self.point.value, self.point.loss_gradient)
-        factors = x.dtype.kind == self.point.image.dtype.kind == "f" and gram_pays(B)
+        is_real = x.dtype.kind == model.loss_gradient(start).dtype.kind == "f"
+        factors = is_real and gram_pays(B)
         if factors and model.quadratic:
             G = self.pool.gram(B)
             self.step_length = 1 / float(G.diagonal().max()) if G.any() else self.step_length

@@ -6,7 +6,15 @@ from typing import Any
 import numpy as np
 
 from convexkit.core.inputs import as_floats, as_weights, fit_shape
-from convexkit.core.numerics import Array, in_double, in_precision, inner, slack, with_magnitudes
+from convexkit.core.numerics import (
+    Array,
+    in_double,
+    in_precision,
+    inner,
+    largest_magnitude,
+    slack,
+    with_magnitudes,
+)
 from convexkit.core.part import frozen, offered_if
 from convexkit.core.prox import Prox, indicator, prox_input
 from convexkit.core.prox_algebra import Conjugate
@@ -49,13 +57,14 @@ class L1(Prox):
         bar = in_precision(np.asarray(t * self._weights(v)), v.dtype)
         if v.dtype.kind == "c":
             return with_magnitudes(v, np.maximum(np.abs(v) - bar, 0))
-        return v - v.clip(-bar, bar)
+        clipped = np.asarray(v.clip(-bar, bar))
+        return np.subtract(v, clipped, out=clipped)
 
     @offered_if(lambda self: self.lam.any())
     def dual_norm(self, g: Array) -> float:
-        magnitudes = np.abs(as_floats(g, "g"))
         if not self.lam.ndim:
-            return float(magnitudes.max() / self.lam)
+            return largest_magnitude(as_floats(g, "g")) / float(self.lam)
+        magnitudes = np.abs(as_floats(g, "g"))
         lam = self._weights(magnitudes)
         if magnitudes.any(where=lam == 0):
             return math.inf

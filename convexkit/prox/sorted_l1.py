@@ -1,5 +1,6 @@
 """The sorted ℓ1 norm and the ball of its dual."""
 
+import math
 from dataclasses import field
 from typing import Any
 
@@ -7,14 +8,14 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from convexkit.core.inputs import as_floats, as_vector, as_weights
-from convexkit.core.numerics import Array, in_double, slack, with_magnitudes
+from convexkit.core.numerics import Array, in_double, largest_magnitude, slack, with_magnitudes
 from convexkit.core.part import frozen, offered_if
 from convexkit.core.prox import Prox, indicator, prox_input
 from convexkit.core.prox_algebra import Conjugate
 from convexkit.prox.l1 import prox_l1
 
 FILTER_ABOVE = 1000  # with fewer entries than this, sorting them all is cheaper than sifting
-PACK_ABOVE = 30_000
+PACK_ABOVE = 5000  # from here on, `_rank`'s detour pays
 
 
 def prox_sl1(lam: Any) -> Prox:
@@ -86,24 +87,27 @@ class SortedL1(Prox):
         magnitudes.sort()
         return float(magnitudes[::-1] @ self.lam[: magnitudes.size])
 
-    def ranked_survivors(self, v: Array, t: float) -> tuple[Array, Array]:
-        """The flat indices and magnitudes, largest first, of the entries that a prox may keep.
+    def _sift(self, v: Array, t: float) -> tuple[Array | None, Array]:
+        """The flat indices, or None for all, and the values of the entries that a prox may keep.
 
         Among m candidates, one at or below tλₘ ends at zero. Dropping those lowers m and so
-        raises the bar; only what is left gets sorted.
+        raises the bar.
         """
-        v = self._flat(v)
-        if v.size <= FILTER_ABOVE:
-            return _rank(np.abs(v))
-        index = _exceeding(v, t * self.lam[-1])
-        magnitudes = np.abs(v[index])
-        while index.size > FILTER_ABOVE:
-            kept = np.flatnonzero(~(magnitudes <= t * self.lam[index.size - 1]))
-            if kept.size > 0.9 * index.size:
+        index = None
+        while v.size > FILTER_ABOVE:
+            bar = t * self.lam[v.size - 1]
+            small = np.abs(v) <= bar if v.dtype.kind == "c" else (v <= bar) & (v >= -bar)
+            if np.count_nonzero(small) < 0.1 * v.size:
                 break
-            index, magnitudes = index[kept], magnitudes[kept]
-        order, ranked = _rank(magnitudes)
-        return order if index.size == v.size else index[order], ranked
+            kept = np.flatnonzero(~small)
+            index, v = kept if index is None else index[kept], v[kept]
+        return index, v
+
+    def ranked_survivors(self, v: Array, t: float) -> tuple[Array, Array]:
+        """The flat indices and magnitudes, largest first, of the entries that a prox may keep."""
+        index, survivors = self._sift(self._flat(v), t)
+        order, magnitudes = _rank(np.abs(survivors))
+        return order if index is None else index[order], magnitudes
 
     def prox(self, v: Array, t: float) -> Array:
         v = prox_input(v, t)
@@ -121,16 +125,14 @@ class SortedL1(Prox):
     @offered_if(lambda self: self.lam[0] > 0)
     def dual_norm(self, g: Array) -> float:
         """max over i of Σ_{j≤i} |g|₍ⱼ₎ / Σ_{j≤i} λⱼ."""
-        magnitudes = np.abs(self._flat(as_floats(g, "g")))
-        if magnitudes.size > FILTER_ABOVE:
+        g = self._flat(as_floats(g, "g"))
+        if g.size > FILTER_ABOVE:
             # The first ratio is a lower bound s, and the maximum ends on an entry above sλᵢ.
-            top = magnitudes.max()
-            first = float(top) / self.lam[0]
-            while magnitudes.size > FILTER_ABOVE and top > 0:
-                kept = magnitudes[magnitudes >= min(top, first * self.lam[magnitudes.size - 1])]
-                shrank, magnitudes = kept.size <= 0.9 * magnitudes.size, kept
-                if not shrank:
-                    break
+            top = largest_magnitude(g)
+            if not 0 < top < math.inf:
+                return top
+            g = self._sift(g, 0.999 * top / self.lam[0])[1]
+        magnitudes = np.abs(g)
         magnitudes.sort()
         sums = magnitudes[::-1].cumsum(dtype=float)
         return float((sums / self.cumulative[: sums.size]).max())
@@ -153,22 +155,17 @@ def _rank(magnitudes: Array) -> tuple[Array, Array]:
     if magnitudes.size <= PACK_ABOVE:
         order = magnitudes.argsort()[::-1]
         return order, magnitudes[order]
-    # Sorting is several times faster than argsort, so each number carries its index in its last
-    # bits. A stable sort, which is linear on nearly sorted input, mends what that disturbed.
+    # A sort is much faster than an argsort, so each number carries its index in its last bits.
     mask = 2 ** magnitudes.size.bit_length() - 1
     keys = in_double(magnitudes).view(np.int64) & ~mask
     keys |= np.arange(keys.size)
     keys.sort()
-    keys &= mask
-    nearly = magnitudes[keys]
-    mended = nearly.argsort(kind="stable")[::-1]
-    return keys[mended], nearly[mended]
-
-
-def _exceeding(v: Array, bar: float) -> Array:
-    """The indices of the entries not known to be at most `bar` in magnitude, NaN included."""
-    small = np.abs(v) <= bar if v.dtype.kind == "c" else (v <= bar) & (v >= -bar)
-    return np.flatnonzero(~small)
+    order = keys & mask
+    # Neighbours that differed only in those bits are then put in order properly.
+    close = np.concatenate([[False], keys[1:] ^ keys[:-1] <= mask, [False]])
+    doubtful = np.flatnonzero(close[1:] | close[:-1])
+    order[doubtful] = order[doubtful][magnitudes[order[doubtful]].argsort()]
+    return order[::-1], magnitudes[order][::-1]
 
 
 @frozen

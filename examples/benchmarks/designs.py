@@ -65,8 +65,8 @@ def unscaled_columns() -> Data:
 
 def real(name: str) -> Data:
     with np.load(Path(os.environ["CONVEXKIT_DATA"]) / f"{name}.npz") as data:
-        X, y = standardized(data["X"]), data["y"].astype(float)
-    return X, y if name == "golub" else y - y.mean()
+        X, y = standardized(data["X"]), data["y"]
+    return X, y - y.mean() if y.dtype.kind == "f" else (y != y[0]).astype(float)
 
 
 def two_classes() -> Data:

@@ -1,0 +1,75 @@
+"""Run the benchmarks and print their tables. Needs the `bench` extra.
+
+Set CONVEXKIT_DATA to a folder of riboflavin, wheat, mice and golub (.npz files with X and y) to
+include the real data sets; without it the simulated cases run alone.
+"""
+
+import argparse
+import statistics
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import curves
+import kernels
+import memory
+import regression
+from measure import Row
+from tqdm import tqdm
+
+
+class Section(NamedTuple):
+    title: str
+    rows: Callable[[], Iterator[Row]]
+    averaged: bool = False
+
+
+SECTIONS = {
+    "fits": Section("Least-squares SLOPE: speed-up", regression.fits, True),
+    "others": Section(
+        "The same on other designs", partial(regression.fits, regression.OTHER_FITS), True
+    ),
+    "paths": Section("Paths of 50 points: speed-up", regression.paths, True),
+    "logistic": Section("Logistic SLOPE: speed-up", regression.logistic_fits, True),
+    "lasso": Section("The lasso: speed-up over the fastest peer", regression.lasso_fits, True),
+    "prox": Section("The sorted ℓ1 prox: speed-up", kernels.sorted_prox),
+    "dct": Section("Restricted DCT, p = 262,144", kernels.restricted_dct),
+    "phantom": Section("Phantom from DCT samples, in the Haar basis", kernels.phantom),
+    "memory": Section("Peak extra memory", memory.extra_memory),
+    "scaling": Section("Ten times the columns: growth", memory.more_columns),
+    "memmap": Section("A memory-mapped design (writes a 2 GB file)", memory.memory_map),
+}
+
+
+def print_section(section: Section) -> None:
+    tqdm.write(f"\n{section.title}")
+    ratios = []
+    for case, ratio, detail in tqdm(section.rows(), unit=" cases", leave=False, disable=None):
+        ratios.append(ratio)
+        tqdm.write(
+            f"  {case:30}{'MISSED' if ratio is None else format(ratio, '.3g'):>7}   {detail}"
+        )
+    if section.averaged and None not in ratios:
+        mean = statistics.geometric_mean(ratios)
+        tqdm.write(f"  {f'geometric mean of {len(ratios)}':30}{mean:7.3g}")
+
+
+def main() -> None:
+    everything = [*SECTIONS, "plot"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(everything)}; default all")
+    parser.add_argument("--plot", type=Path, default=Path("figures/gap-against-time.png"))
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - set(everything):
+        parser.error(f"no such section: {', '.join(unknown)}")
+    for name in tqdm(arguments.sections or everything, unit=" sections", disable=None):
+        if name == "plot":
+            curves.gap_against_time(arguments.plot)
+            tqdm.write(f"\nThe plot of gap against time is in {arguments.plot}")
+        else:
+            print_section(SECTIONS[name])
+
+
+if __name__ == "__main__":
+    main()

@@ -75,6 +75,9 @@ def linop_restrict(shape: int | Shape, index: Any) -> LinOp:
 def linop_real(shape: int | Shape) -> LinOp:
     """The real part. ``A @ linop_real(shape)`` keeps x real under a complex operator A.
 
+    It declares x real, so use it as the rightmost factor: a penalty composed with it treats an
+    imaginary part as absent, not as free.
+
     Examples
     --------
     >>> (linop_diag([1j, 1 + 1j]) @ linop_real(2)).H @ [2j, 3]

@@ -31,13 +31,14 @@ def smooth_logistic(X: Any, y: Any, *, weights: Any = None) -> Smooth:
     >>> round(f([0]), 4), f.grad([0])
     (1.3863, array([-1.]))
     """
-    labels = as_array(y, "y", real=True)
+    hint = "pass y == label, for the label that counts as 1"
+    try:
+        labels = as_array(y, "y", real=True)
+    except TypeError as error:
+        raise TypeError(f"{error}; {hint}") from None
     others = labels[(labels != 0) & (labels != 1)]
     if others.size:
-        raise ValueError(
-            f"y must hold only the labels 0 and 1, but has {others[0]:g}; "
-            "pass y == label, for the label that counts as 1"
-        )
+        raise ValueError(f"y must hold only the labels 0 and 1, but has {others[0]:g}; {hint}")
     A, labels, weights = as_real_data(X, labels, weights)
     loss = Logistic(labels, weights, 1 - 2 * in_double(labels))
     return loss.compose(A) if A else loss

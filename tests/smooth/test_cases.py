@@ -6,9 +6,10 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import special
 
 import convexkit as ck
-from convexkit.operators.design import with_intercept
+from convexkit.operators.design import standardize, with_intercept
 
 
 def test_huber_of_a_matrix_is_one_number():
@@ -148,3 +149,34 @@ def test_the_graphical_lasso_is_certified():
     result = ck.tfocs(ck.smooth_logdet(C), ck.prox_l1(0.5), np.eye(3), tol=1e-10)
     assert result.gap <= 1e-10
     np.testing.assert_allclose(result.x, np.diag(1 / (np.diag(C) + 0.5)), atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["golub", "khan"])
+def test_slope_classifies_real_data_to_a_certified_gap(load_data, name):
+    data = load_data(name)
+    Z, y = standardize(data["X"].astype(float))[0], data["y"]
+    f = ck.smooth_logistic(Z, y == y[0]) if name == "golub" else ck.smooth_multinomial(Z, y)
+    lam = ck.lambda_bh(math.prod(f.shape))
+    lam = 0.1 * ck.prox_sl1(lam).dual_norm(f.grad(np.zeros(f.shape))) * lam
+    b = ck.tfocs(f, ck.prox_sl1(lam)).x
+
+    # The gap from the coefficients alone, with the logistic loss as a softmax over (η, 0).
+    X = (data["X"] - data["X"].mean(axis=0, dtype=float)) / data["X"].std(axis=0, dtype=float)
+    if name == "golub":
+        eta, one_hot = np.c_[X @ b, np.zeros(len(y))], np.c_[y == y[0], y != y[0]]
+    else:
+        eta, one_hot = X @ b, y[:, None] == np.unique(y)
+    primal = -special.log_softmax(eta, axis=1)[one_hot].sum() + np.sort(abs(b), None)[::-1] @ lam
+    slope = special.softmax(eta, axis=1) - one_hot
+    pull = abs(X.T @ (slope[:, 0] if name == "golub" else slope))
+    shrink = max(1, np.max(np.sort(pull, None)[::-1].cumsum() / lam.cumsum()))
+    dual = special.entr(one_hot + slope / shrink).sum()
+    assert 0 <= primal - dual <= 1e-6 * primal
+
+
+@pytest.mark.parametrize("name", ["logistic", "poisson", "multinomial"])
+def test_integer_labels_leave_a_solve_in_single_precision(rng, name):
+    X, y = rng.standard_normal((30, 4), np.float32), rng.integers(0, 2, 30)
+    f = getattr(ck, f"smooth_{name}")(X, y, weights=rng.random(30))
+    result = ck.tfocs(f, ck.prox_l1(0.5))
+    assert result.x.dtype == np.float32 and result.x.any() and result.gap <= 1e-6

@@ -147,7 +147,7 @@ def test_pickles_reads_well_and_takes_lists(row):
 BAD_INPUT = [
     (lambda: ck.smooth_logistic(X, 2 * LABELS - 1), "only the labels 0 and 1, but has -1"),
     (lambda: ck.smooth_logistic(X, LABELS + 1), "only the labels 0 and 1, but has 2"),
-    (lambda: ck.smooth_logistic(X, NAMES), "y must hold numbers"),
+    (lambda: ck.smooth_logistic(X, NAMES), "holds text; pass y == label"),
     (lambda: ck.smooth_logistic(X.T, LABELS), "X looks transposed"),
     (lambda: ck.smooth_logistic(1j * X, LABELS), "X must be real"),
     (lambda: ck.smooth_logistic(None, LABELS)(1j * ETA), "x must be real"),

@@ -83,6 +83,9 @@ class Chunked(LinOp):
         taken = self._map(_take, pieces, 1, self.array.dtype, length=None, depth=1)
         return Dense(taken.compute()[..., 0].astype(self.dtype, copy=False))
 
+    def to_dense(self) -> Array:
+        return self.columns(np.arange(*self.shape_in)).explicit()
+
     def column_moments(self, weights: Array) -> tuple[Array, Array]:
         pieces = self._pieces(weights[:, None], 0)
         moments = self._map(_moments, pieces, 0, np.dtype(float), length=1, depth=3)

@@ -83,6 +83,7 @@ def test_each_operation_reads_only_the_chunks_that_it_needs(tmp_path):
     for whole_pass in (
         lambda: A @ np.ones(9),
         lambda: A.H @ np.ones(7),
+        A.to_dense,
         lambda: A.column_moments(np.full(7, 1 / 7)),
     ):
         whole_pass()

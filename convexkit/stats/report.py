@@ -76,13 +76,12 @@ class Selection:
     def __repr__(self) -> str:
         lines = [
             f"SLOPE selected {self.selected.size} of {self.coef.size} variables at q = {self.q:g}",
-            f"  sigma    {self.sigma:.4g} ({self.sigma_method})",
-            f"  weights  {self.lam_method}, critical point {self.critical_point}",
-            "",
+            f"Noise level: {self.sigma:.4g} ({self.sigma_method})",
+            f"Weights: {self.lam_method}, with critical point {self.critical_point}",
             *self._table(),
         ]
         for caution in self.cautions:
-            lines += ["", textwrap.fill(f"Caution: {caution}.", 88)]
+            lines.append(textwrap.fill(f"Caution: {caution}.", 88, subsequent_indent="  "))
         return "\n".join(lines)
 
     def _table(self) -> list[str]:

@@ -23,6 +23,7 @@ from convexkit.stats.least_squares import conjugate_gradients
 
 POOL = 512  # columns that are read at once from a design too large to read whole
 GRAM_DRAWS = 16, 1024  # the first and the largest sample
+GRAM_COLUMNS = 2**15  # in all the supports of a sample, since large ones are costly and vary less
 PROBE_DRAWS = 2, 64
 PROBE_TOL = 1e-3
 GRAM_ORDER = 2048  # the most columns in a Gram matrix
@@ -50,6 +51,7 @@ class Sampler:
         has_gram = fits and min(self.p, 2 * sizes[-1]) <= POOL
         draw = self._from_gram if has_gram else self._from_probes
         first, most = GRAM_DRAWS if has_gram else PROBE_DRAWS
+        most = min(most, GRAM_COLUMNS // sizes[-1]) if has_gram else most
         draws = draw(sizes, first)
         while True:
             old, new = (half.mean(axis=0) for half in np.split(draws, 2))

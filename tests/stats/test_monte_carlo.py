@@ -81,7 +81,7 @@ def test_a_large_operator_needs_few_products(rng):
     bh, k = ck.lambda_bh(p)[: n // 2], np.arange(n // 2)
     raised = bh * np.sqrt(1 + (np.cumsum(bh**2) - bh**2) * (p - n) / ((p - k) * (n - k - 1)))
     assert_allclose(lam[: n // 2], np.minimum.accumulate(raised), rtol=0.002)
-    assert len(calls) < 400
+    assert len(calls) < ck.critical_point(lam) / 2  # far fewer than forming one support takes
 
 
 def test_sampling_stops_at_the_critical_point(rng, monkeypatch):

@@ -72,8 +72,8 @@ def psd(x):
 
 
 def sorted_dual(x):
-    sums = [cp.sum_largest(cp.abs(x), k + 1) / total for k, total in enumerate(LAM.cumsum())]
-    return cp.max(cp.hstack(sums))
+    sums = [*(cp.sum_largest(cp.abs(x), k) for k in range(1, LAM.size)), l1(x)]
+    return cp.max(cp.hstack(sums) / LAM.cumsum())
 
 
 def blocks_model(x):

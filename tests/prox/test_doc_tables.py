@@ -48,7 +48,7 @@ def test_expression_runs(section, expression, names):
 def test_the_catalogue_lists_every_part():
     text = (DOCS / "catalogue.md").read_text(encoding="utf-8")
     parts = {name for name in ck.__all__ if re.match("prox_|proj_|smooth_|linop_", name)}
-    assert parts == set(re.findall(r"\b(?:prox|proj|smooth|linop)_\w+", text))
+    assert parts == set(re.findall(r"`((?:prox|proj|smooth|linop)_\w+)", text))
 
 
 def test_the_conversion_from_a_mean_loss(rng):

@@ -42,7 +42,7 @@ def _automatic(problem: Problem, options: Options, budget: Budget) -> Method:
         return automatic_splitting(problem, options, budget)
     if options.step is not None or options.strong_convexity:
         return _proximal_gradient(Fista, problem, options, budget)
-    if offers(problem.model.A, "columns") and offers(problem.penalty, "restrict"):
+    if WorkingSets.suits(problem):
         return WorkingSets(problem, options, budget)
     return _proximal_gradient(SpectralFista, problem, options, budget)
 

@@ -43,7 +43,8 @@ class ColumnPool:
             self.slots = np.full(flat_shape(self.A)[1], -1, np.int32)
         missing = index[self.slots[index] < 0]
         if missing.size:
-            fresh = self.A.columns(missing)
+            is_whole = missing.size == self.slots.size and offers(self.A, "explicit")
+            fresh = self.A if is_whole else self.A.columns(missing)
             matrix = fresh.explicit() if offers(fresh, "explicit") else None
             self.is_dense = isinstance(matrix, np.ndarray)
             if not isinstance(matrix, np.ndarray):

@@ -111,6 +111,13 @@ class SpectralFista(Fista):
         self.lengths: deque[float] = deque(maxlen=8)
         self.spectral = True
 
+    def assess(self, tol: float) -> Assessment:
+        found = super().assess(tol)
+        if self.options.callback is None and not self.judge.certificate.costs_a_product:
+            # A step seldom gains two digits, so checks before the end is near are wasted.
+            self.stride = 1 + sum(found.error > tol * 100**k for k in (1, 2))
+        return found
+
     def advance(self) -> Move:
         if self.spectral and self.move is not None:
             if move := self._spectral_move(self.move):

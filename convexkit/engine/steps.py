@@ -12,7 +12,6 @@ from convexkit.engine.model import Model, Point
 from convexkit.engine.problem import check_output
 from convexkit.engine.result import Status
 
-GROWTH = 1.05
 MAX_REJECTIONS = 100
 
 
@@ -39,7 +38,7 @@ class FixedStep:
 
 
 class Backtracking(FixedStep):
-    """A step that grows a little each time, and falls to what the curvature allows."""
+    """A step that grows while it has room to spare, and falls to what the curvature allows."""
 
     def __init__(self, step: float, *, calibrated: bool = False) -> None:
         self.step, self.calibrated = step, calibrated
@@ -52,8 +51,10 @@ class Backtracking(FixedStep):
             math.isfinite(bend)
             and move.squared_length <= (4 * epsilon(move.point.x.dtype) * norm(move.point.x)) ** 2
         ):
-            self.calibrated = self.calibrated or move.step * bend > 0.1 * move.squared_length
-            self.step = min(move.step * (GROWTH if self.calibrated else 4), 1e150)
+            if move.step * bend >= move.squared_length / 4:
+                self.calibrated = True
+            else:
+                self.step = min(move.step * (1.1 if self.calibrated else 4), 1e150)
             self.rejections = 0
             return True
         self.rejections += 1
@@ -65,7 +66,7 @@ class Backtracking(FixedStep):
         if not (model.quadratic and allowed):
             # Far out, the curvature says little about the neighbourhood.
             allowed = max(allowed, move.step / 2**self.rejections, 1e-300)
-        self.step = min(allowed, 0.8 * move.step)
+        self.step = min(allowed, move.step / 2)
         return False
 
 

@@ -20,6 +20,8 @@ from convexkit.engine.problem import Problem
 from convexkit.engine.proximal_gradient import Fista
 from convexkit.engine.steps import Backtracking, first_step
 
+MAX_WHOLE_SIZE = 1500  # beyond it, an easy problem is solved before its Gram matrix is formed
+
 
 class WorkingSets(Method):
     """Each step solves on the support and the coordinates that most want to join it.
@@ -27,12 +29,26 @@ class WorkingSets(Method):
     It costs one product with the whole operator, and works in double precision.
     """
 
-    name = "working-sets"
     patience = 3
+
+    @staticmethod
+    def suits(problem: Problem) -> bool:
+        """Whether the parts allow working sets, or are small enough to be taken as one."""
+        A, loss = problem.model.A, problem.model.loss
+        if offers(problem.penalty, "restrict"):
+            return offers(A, "columns")
+        return (
+            (problem.model.quadratic or offers(loss, "curvature"))
+            and problem.start.x.dtype.kind == "f"
+            and offers(A, "columns")
+            and problem.start.x.size <= MAX_WHOLE_SIZE
+            and gram_pays(A)
+        )
 
     def __init__(self, problem: Problem, options: Options, budget: Budget) -> None:
         self.model, self.penalty, self.pool = problem.model, problem.penalty, problem.pool
         self.options, self.budget = options, budget
+        self.name = "working-sets" if offers(self.penalty, "restrict") else "gram"
         start = problem.start
         self.certificate = ComposedCertificate(self.model, self.penalty, start)
         self.judge = Judge(self.model, self.certificate, Units(self.model, start))

@@ -97,7 +97,7 @@ class SortedL1(Prox):
         while v.size > FILTER_ABOVE:
             bar = t * self.lam[v.size - 1]
             small = np.abs(v) <= bar if v.dtype.kind == "c" else (v <= bar) & (v >= -bar)
-            if np.count_nonzero(small) < 0.1 * v.size:
+            if np.count_nonzero(small) < v.size / 5:
                 break
             kept = np.flatnonzero(~small)
             index, v = kept if index is None else index[kept], v[kept]

@@ -1,7 +1,11 @@
 """Composable convex optimisation: write a problem as its parts, and `tfocs` solves it."""
 
+from importlib import import_module as _import_module
+from typing import Any as _Any
+
 from convexkit import check as check
 from convexkit import core, engine, operators, prox, smooth, solvers, stats
+from convexkit import plot as plot
 from convexkit.core import *
 from convexkit.engine import *
 from convexkit.operators import *
@@ -20,3 +24,10 @@ __all__ += prox.__all__
 __all__ += engine.__all__
 __all__ += solvers.__all__
 __all__ += stats.__all__
+
+
+def __getattr__(name: str) -> _Any:
+    # The estimators need scikit-learn, which is optional and slow to import.
+    if name == "estimators":
+        return _import_module("convexkit.estimators")
+    raise AttributeError(f"module 'convexkit' has no attribute {name!r}")

@@ -15,7 +15,7 @@ from convexkit.core.inputs import as_count, as_number, as_vector, as_weights
 from convexkit.core.numerics import Array, in_double
 from convexkit.core.prox import as_prox
 from convexkit.estimators import families
-from convexkit.estimators.data import as_response, as_sample_weight, as_table
+from convexkit.estimators.data import as_design_matrix, as_response, as_sample_weight, as_table
 from convexkit.estimators.features import as_factors, as_signs
 from convexkit.estimators.problem import Problem, Task
 from convexkit.stats import cluster_pattern
@@ -46,7 +46,9 @@ class LinearModel(BaseEstimator):
 
     def _keep_parameters(self, given: dict[str, Any]) -> None:
         """Store the arguments of ``__init__`` untouched, as scikit-learn asks."""
-        vars(self).update({name: value for name, value in given.items() if name != "self"})
+        for name, value in given.items():
+            if name != "self":
+                setattr(self, name, value)
 
     def _task(self, X: Any, y: Any, sample_weight: Any) -> tuple[Task, Array, Any, Array]:
         """Check everything. It returns the task, the weights, and X and y as checked."""
@@ -55,7 +57,7 @@ class LinearModel(BaseEstimator):
         (n, p), names = table.shape, getattr(self, "feature_names_in_", ())
         y = as_response(y, table.shape, self)
         task = Task(
-            X=as_linop(table, name="X"),
+            X=as_design_matrix(table),
             family=self._family(y),
             factors=as_factors(self.penalty_factor, self.unpenalized, p, names),
             signs=as_signs(self.signs, p, names),
@@ -107,7 +109,7 @@ class Regression(RegressorMixin, LinearModel):
         return coef, float(intercept)
 
     def predict(self, X: Any) -> Array:
-        """The fitted values: ``X @ coef_ + intercept_``, or its exponential for the Poisson loss."""
+        """``X @ coef_ + intercept_``, or its exponential for the Poisson loss."""
         eta = self._linear_predictor(X)
         return np.exp(eta) if self.loss == "poisson" else eta
 

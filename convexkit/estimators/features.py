@@ -51,7 +51,7 @@ def _per_feature(given: Any, default: float, p: int, names: Sequence[str], name:
 
 def _positions(features: Any, p: int, names: Sequence[str], name: str) -> Array:
     """From positions, column labels or a boolean mask."""
-    listed = [features] if np.isscalar(features) else list(features)
+    listed: list[Any] = [features] if np.isscalar(features) else list(features)
     if not listed or all(isinstance(entry, bool | np.bool_) for entry in listed):
         if len(listed) not in (0, p):
             raise ValueError(f"{name} is a mask of {len(listed)} entries, but X has {p} features")

@@ -44,7 +44,7 @@ class Problem:
     def __init__(self, task: Task, weights: Array, q: float) -> None:
         self.task, family = task, task.family
         self.dtype = common_dtype(task.X) or np.dtype(float)
-        self.n_rows = np.count_nonzero(weights)
+        self.n_rows = int(np.count_nonzero(weights))
         shares = weights / weights.max()
         shares /= shares.sum()
         self.has_column = task.fit_intercept and family.needs_intercept_column

@@ -39,7 +39,9 @@ class SingleFit(LinearModel):
         sample_weight : array_like, optional
             Nonnegative. They weight the mean loss, and the means and variances of the columns.
         """
-        is_auto = isinstance(self.alpha, str) and self.alpha == "auto"
+        is_auto = isinstance(self.alpha, str)
+        if is_auto and self.alpha != "auto":
+            raise ValueError(f"alpha must be 'auto' or a number, but is {self.alpha!r}")
         alpha = 1.0 if is_auto else as_number(self.alpha, "alpha", minimum=0)
         q, is_warm = as_fraction(self.q, "q"), as_flag(self.warm_start, "warm_start")
         task, weights, _, _ = self._task(X, y, sample_weight)

@@ -45,7 +45,9 @@ def tfocs(
     method : str
         ``"auto"`` picks the fastest method that the parts allow. A named one runs on the whole
         problem: ``"ista"``, ``"fista"``, ``"at"`` (Auslender–Teboulle), ``"llm"``
-        (Lan–Lu–Monteiro), ``"n07"`` (Nesterov 2007) or ``"ts"`` (Tseng).
+        (Lan–Lu–Monteiro), ``"n07"`` (Nesterov 2007) or ``"ts"`` (Tseng). Sums, constraints
+        and problems with no smooth term take ``"primal-dual"``, ``"admm"`` (which factorises
+        a dense matrix) or ``"scd"`` (the smoothed conic dual, with continuation).
     step : float, optional
         A fixed step length, at most 1/L for an L-Lipschitz gradient. By default it backtracks.
     restart : bool

@@ -4,22 +4,26 @@ It alternates between the proxes of all terms and the projection onto {(x, B₁x
 projection is exact, so ill-conditioned operators slow it far less than they do a gradient method.
 """
 
+from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import qr
 
 from convexkit.core.numerics import Array, norm
 from convexkit.core.part import offers
 from convexkit.engine.splitting.restarts import Restarted
 from convexkit.engine.splitting.split import Guess, Split
 
+LEAP_EVERY = 16
+MEMORY = 48  # the states that a leap may mix
+GAIN = 0.3  # what a leap must leave of the residual
 
-def graph_shape(split: Split) -> tuple[int, int]:
-    """The real rows and columns of all the operators, stacked."""
+
+def basis_shape(split: Split) -> tuple[int, int]:
+    """The shape of the dense real matrix that the projection needs."""
     columns, *rows = (z.size * (2 if z.dtype.kind == "c" else 1) for z in split.start.z)
-    return sum(rows), columns
+    return columns + sum(rows), min(columns, sum(rows))
 
 
 class Admm(Restarted):
@@ -36,7 +40,8 @@ class Admm(Restarted):
         zero = np.zeros_like(split.start.x)
         self.offset = self._packed([term.image(zero) for term in split.terms])
         self.factored = np.full(len(sizes), np.nan)
-        return split.forces / (np.array([term.norm for term in split.terms]) ** 2 * split.length)
+        self.norms = np.array([term.norm for term in split.terms])
+        return split.forces / (self.norms**2 * split.length)
 
     def _matrix(self, k: int) -> Array:
         """The real matrix of a term's operator."""
@@ -54,7 +59,13 @@ class Admm(Restarted):
     def arguments(self, guess: Guess) -> list[Array]:
         return guess.z
 
+    def sizes(self, guess: Guess) -> Array:
+        offsets = [norm(self.offset[part]) for part in self.slices]
+        sizes = np.maximum(super().sizes(guess), offsets)
+        return np.where(sizes > 0, sizes, self.norms * norm(guess.x))
+
     def encode(self, guess: Guess) -> list[Array]:
+        self.recent: deque[tuple[Array, Array]] = deque(maxlen=MEMORY)
         change = self.weights / self.factored
         if not change.max() < 2 * change.min():
             self._factorise()
@@ -72,13 +83,10 @@ class Admm(Restarted):
         self.roots = np.repeat(np.sqrt(self.weights / self.weights.max()), sizes)
         rows, columns = self.matrix.shape
         M = self.roots[columns:, None] * self.matrix
-        if not self.split.has_direct:  # x then has no metric of its own, and should cost nothing
-            lengths = np.linalg.norm(M, axis=0)
-            self.roots[:columns] = 1e-3 * np.where(lengths > 0, lengths, lengths.max() or 1.0)
         M /= self.roots[:columns]
         self.sign = 1.0 if columns <= rows else -1.0
         blocks = [np.eye(columns), M] if columns <= rows else [-M.T, np.eye(rows)]
-        self.basis = qr(np.vstack(blocks), mode="economic", overwrite_a=True, check_finite=False)[0]
+        self.basis = np.linalg.qr(np.vstack(blocks))[0]
         self.shift = self.roots * self.offset
 
     def apply(self, state: list[Array]) -> list[Array]:
@@ -92,7 +100,35 @@ class Admm(Restarted):
         z = self.roots * self._packed(self.guess.z)
         reflected = 2 * z - state[0] - self.shift
         along = self.basis @ (reflected @ self.basis)
-        return [state[0] - z + self.shift + along if self.sign > 0 else z - along]
+        moved = state[0] - z + self.shift + along if self.sign > 0 else z - along
+        self.recent.append((state[0], moved))
+        return [moved]
+
+    def step(self) -> None:
+        super().step()
+        if self.age % LEAP_EVERY == LEAP_EVERY - 1:
+            self._try_leap()
+
+    def _try_leap(self) -> None:
+        """Restart from the mix of recent states whose residuals cancel best, if it is much better.
+
+        Once the zeros and ties have settled the map is affine, and this is a Krylov method.
+        """
+        states, moved = np.array(self.recent).transpose(1, 0, 2)
+        residuals = moved - states
+        last, changes = residuals[-1], residuals[:-1] - residuals[-1]
+        gram = changes @ changes.T
+        if not 0 < gram.trace() < np.inf:
+            return
+        shares = np.linalg.solve(gram + 1e-14 * gram.trace() * np.eye(len(gram)), changes @ last)
+        enough = GAIN * min(norm(last), self.first_residual)
+        if norm(last - shares @ changes) < enough:
+            guess, mixed = self.guess, moved[-1] - shares @ (moved[:-1] - moved[-1])
+            if norm(self.apply([mixed])[0] - mixed) < enough:
+                self.restart()
+            else:
+                self.guess = guess
+                self.recent.pop()
 
     def length(self, move: list[Array]) -> float:
         return norm(move[0])

@@ -26,7 +26,10 @@ class SplitJudge:
         self.has_conjugates = all(offers(term.h, "conjugate_value") for term in self.terms)
         zeros = split.start.y
         self.trivial_bound = self._dual_value(zeros) if self.has_conjugates else -math.inf
-        self.peak_x, self.peak_y = 0.0, np.zeros(len(self.terms))
+        self.peak_x = 0.0
+        self.peak_y = split.forces / [
+            t.norm * math.sqrt(y.size) for t, y in zip(self.terms, zeros, strict=True)
+        ]
 
     def assess(self, guess: Guess, settled: bool = False) -> Assessment:
         answer = in_precision(self._tidied(guess.x), self.split.dtype)
@@ -60,7 +63,8 @@ class SplitJudge:
             residual = self._residual(guess, images, pulls, objective, gain)
             if gap is None or residual < VANISHED * error:
                 error, gap, dual = min(error, residual), None, guess.y
-        error = max(error, infeasibility, by_row)
+        # Of two points far from optimal, the more nearly feasible is the better.
+        error = max(min(error, 1 + infeasibility), infeasibility, by_row)
         dual = self.split.multipliers(dual)  # type: ignore[assignment]
         return Assessment(answer, objective, error, gap, dual, infeasibility, settled)
 
@@ -134,12 +138,12 @@ class SplitJudge:
         tangent, unit = 0.0, np.zeros(x.shape)
         for k, (term, z, y) in enumerate(zip(self.terms, guess.z, guess.y, strict=True)):
             tangent += float(term.h(z)) + inner(y, images[k] - z)
-            size = max(_rms(y), 100 * VANISHED * self.peak_y[k])
+            size = max(_rms(y), 10 * VANISHED * self.peak_y[k])
             # The multiplier of a term on x itself takes on the scales of the other terms' columns.
             unit += (
-                abs(pulls[k]) + (1e-3 if term.operator is None else 0.1) * size * term.column_norms
+                abs(pulls[k]) + (1e-3 if term.operator is None else 1.0) * size * term.column_norms
             )
-        excess = max(abs(objective - tangent) + abs(inner(imbalance, x)), gain)
+        excess = max(abs(objective - tangent) + abs(inner(imbalance, x)) / 10, gain)
         return max(self._relative(excess, objective, x, guess), _rms_ratio(imbalance, unit))
 
 

@@ -12,15 +12,16 @@ from convexkit.engine.splitting.split import Guess, Split
 REMOTE = 1e10  # a feasible point this many times the size of the data counts as none
 
 
-def is_infeasible(split: Split, guess: Guess) -> bool:
-    """Whether the multipliers show that no point of any reasonable size is feasible.
+def is_infeasible(split: Split, earlier: Guess, guess: Guess) -> bool:
+    """Whether the multipliers' drift shows that no point of any reasonable size is feasible.
 
     If each w is normal to its term's domain at p, every feasible x has Σ⟨w, Bx + c − p⟩ ≤ 0.
     That is ⟨ΣBᴴw, x⟩ ≤ −Σ⟨w, c − p⟩, which is impossible if ΣBᴴw = 0 < Σ⟨w, c − p⟩.
     """
     pull, units = np.zeros_like(guess.x), np.zeros(guess.x.shape)
     margin = magnitude = 0.0
-    for term, z, y in zip(split.terms, guess.z, guess.y, strict=True):
+    for term, z, now, then in zip(split.terms, guess.z, guess.y, earlier.y, strict=True):
+        y = now - then
         if not y.any() or not term.constrains:
             continue
         t = max(norm(z), term.norm * split.length) / norm(y)
@@ -51,4 +52,4 @@ def is_unbounded(judge: SplitJudge, earlier: Array, x: Array) -> bool:
             value += float(term.h(z))
         return value
 
-    return falls_without_bound(objective, earlier, x)
+    return judge.trivial_bound == -math.inf and falls_without_bound(objective, earlier, x)

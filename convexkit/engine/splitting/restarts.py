@@ -15,9 +15,11 @@ from convexkit.engine.driver import Assessment, Halt, Method
 from convexkit.engine.result import Status
 from convexkit.engine.splitting.judge import SplitJudge
 from convexkit.engine.splitting.rays import is_infeasible, is_unbounded
+from convexkit.engine.splitting.scaling import Scaling
 from convexkit.engine.splitting.split import Guess
 
 CHECK_EVERY = 8  # steps between measurements of the residual
+RANGE = 1e5  # how far a weight may stray from the ratio of the sizes of y and z
 MAX_REBALANCE = 1e3  # the largest imbalance that one restart believes
 
 
@@ -26,15 +28,15 @@ class Restarted(Method):
 
     stride = 20
     weights: Array
+    norms: Array  # of the operators that the weights belong to
 
-    def __init__(self, judge: SplitJudge, guess: Guess, restart: bool = True) -> None:
-        self.judge, self.split, self.restarts = judge, judge.split, restart
-        self.guess = self.origin = guess
+    def __init__(self, judge: SplitJudge, scaling: Scaling, guess: Guess, restart: bool) -> None:
+        self.judge, self.scaling, self.split, self.restarts = judge, scaling, scaling.split, restart
+        self.guess = self.origin = scaling.scaled(guess)
         self.state: list[Array] = []
         self.n_steps = self.age = 0
         self.settled = False
         self.weights = self.first_weights()
-        self.idle = np.zeros(len(self.weights))  # restarts since each weight was last measured
 
     @abstractmethod
     def first_weights(self) -> Array: ...
@@ -55,8 +57,16 @@ class Restarted(Method):
     def arguments(self, guess: Guess) -> list[Array]:
         """For each weight, the primal array that it sets against the multiplier."""
 
+    def sizes(self, guess: Guess) -> Array:
+        """The sizes of the arguments, before any cancellation."""
+        return np.array([norm(z) for z in self.arguments(guess)])
+
+    def answer(self) -> Guess:
+        """The current guess in the problem's own units."""
+        return self.scaling.unscaled(self.guess)
+
     def assess(self, tol: float) -> Assessment:
-        return self.judge.assess(self.guess, self.settled)
+        return self.judge.assess(self.answer(), self.settled)
 
     def step(self) -> None:
         if not self.state:
@@ -66,6 +76,7 @@ class Restarted(Method):
         if not self.restarts:
             self.state = moved
         elif self.age % CHECK_EVERY == 0 and self._should_restart(moved):
+            self.settled = self.last_residual <= 1e4 * epsilon(float) * self.length(moved)
             self.apply(moved)  # a plain step damps what the reflection keeps oscillating
             self.restart()
         else:
@@ -83,40 +94,48 @@ class Restarted(Method):
             return False
         rose, self.last_residual = residual > self.last_residual, residual
         enough = self.first_residual * (0.8 if rose else 0.2)
-        return residual <= enough or self.age >= 0.3 * self.n_steps
+        return residual <= enough or self.age >= self.n_steps / 5
 
     def restart(self) -> None:
         """Start afresh from the current guess, with weights that suit the way it has come."""
         old, new = self.origin, self.guess
-        primal = _distances(self.arguments(old), self.arguments(new))
-        dual = _distances(old.y, new.y)[-len(primal) :]
-        self.settled = not (primal.any() or dual.any())
-        if self.n_steps > 50:
-            self._look_for_rays(old, new, primal, dual)
-        self._rebalance(primal, dual)
         self.origin, self.state, self.age = new, [], 0
+        multipliers = new.y[-len(self.weights) :]
+        primal, primal_runs = _travel(self.arguments(old), self.arguments(new))
+        dual, dual_runs = _travel(old.y[-len(self.weights) :], multipliers)
+        if self.n_steps > 50:
+            old, new = self.scaling.unscaled(old), self.answer()
+            if dual_runs.any() and is_infeasible(self.judge.split, old, new):
+                raise Halt(Status.INFEASIBLE)
+            if primal_runs[0] and is_unbounded(self.judge, old.x, new.x):
+                raise Halt(Status.UNBOUNDED)
+        self._rebalance(dual / primal)
 
-    def _look_for_rays(self, old: Guess, new: Guess, primal: Array, dual: Array) -> None:
-        sizes = np.array([norm(y) for y in new.y[-len(dual) :]])
-        if np.any(dual > sizes / 4) and is_infeasible(self.split, new):
-            raise Halt(Status.INFEASIBLE)
-        running = self.judge.trivial_bound == -math.inf and primal[0] > norm(new.x) / 4
-        if running and is_unbounded(self.judge, old.x, new.x):
-            raise Halt(Status.UNBOUNDED)
-
-    def _rebalance(self, primal: Array, dual: Array) -> None:
+    def _rebalance(self, travelled: Array) -> None:
         """Move each weight half way, on a log scale, to the ratio of the distances travelled."""
-        imbalance = np.clip(dual / (primal * self.weights), 1 / MAX_REBALANCE, MAX_REBALANCE)
-        # A side at rest says which way to go but not how far, and may soon move again.
-        resting = (primal == 0) | (dual == 0)
-        self.idle = np.where(resting, self.idle + 1, 0)
-        imbalance = np.where(resting, np.clip(imbalance, 0.1, 10), imbalance)
-        unmoved = np.array([self.guess.x.any() or not dual.any()])
-        imbalance[np.isnan(imbalance) | ((self.idle > 6) & unmoved)] = 1.0
-        self.weights = np.clip(self.weights * np.sqrt(imbalance), 1e-140, 1e140)
+        guess, count = self.guess, len(self.weights)
+        forces = np.array(
+            [t.norm * norm(y) for t, y in zip(self.split.terms, guess.y, strict=True)]
+        )
+        # The weight at which y would be as large as z, for a force Bᴴy of one.
+        natural = 1 / (self.norms * self.sizes(guess))
+        own = natural * forces[-count:]
+        # That weight has the least rounding error. Leaning to it also keeps a multiplier that
+        # wanders among equally good ones from freezing x, which residuals notice and gaps do not.
+        lean = 1.0 if self.settled else 0.0 if self.judge.has_conjugates else 0.15
+        known = (own > 0) & (own < math.inf)
+        wanted = np.where(known, travelled ** (1 - lean) * own**lean, travelled)
+        imbalance = np.clip(wanted / self.weights, 1 / MAX_REBALANCE, MAX_REBALANCE)
+        weights = self.weights * np.sqrt(np.nan_to_num(imbalance, nan=1.0))
+        if forces.any():  # a side that stays at rest would drive its weight into rounding error
+            lowest = np.minimum(natural * forces[forces > 0].min() / RANGE, self.weights)
+            highest = np.maximum(natural * forces.max() * RANGE, self.weights)
+            weights = weights.clip(np.where(natural < math.inf, lowest, 0), highest)
+        self.weights = weights.clip(1e-140, 1e140)
 
 
-def _distances(old: list[Array], new: list[Array]) -> Array:
-    """How far each array has moved, where rounding counts as not at all."""
+def _travel(old: list[Array], new: list[Array]) -> tuple[Array, Array]:
+    """How far each array has moved beyond rounding, and whether that is much of its size."""
     moves = np.array([norm(b - a) for a, b in zip(old, new, strict=True)])
-    return np.where(moves > 100 * epsilon(float) * np.array([norm(b) for b in new]), moves, 0.0)
+    sizes = np.array([norm(b) for b in new])
+    return np.where(moves > 100 * epsilon(float) * sizes, moves, 0.0), moves > sizes / 5

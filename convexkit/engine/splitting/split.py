@@ -14,8 +14,6 @@ from convexkit.core.prox_algebra import Zero, summands
 from convexkit.engine.problem import Counted, Problem, check_output
 from convexkit.engine.splitting.terms import LossTerm, SquaresTerm, Term
 
-NOTHING = Zero()  # stands in for a missing term
-
 
 @dataclass(slots=True)
 class Guess:
@@ -41,7 +39,6 @@ class Split:
 
     def __init__(self, terms: list[Term], start: Array) -> None:
         self.terms, self.direct, self.others = terms, terms[0], terms[1:]
-        self.has_direct = self.direct.h is not NOTHING
         x = in_double(start)
         for term in terms * 2:  # a complex term makes x complex, and that the other terms
             pulled = term.adjoint(term.nearest(term.image(x)))
@@ -70,7 +67,7 @@ class Split:
             max(term.natural_length(term.image(zero)), norm(term.image(zero))) / term.norm
             for term in self.terms
         ]
-        if length := max(*wishes, norm(x)):
+        if length := max(wishes) or norm(x):
             return length
         radii = [norm(term.nearest(term.image(far))) / term.norm for term in self.terms]
         return min((radius for radius in radii if 0 < radius < 1e50), default=1.0)
@@ -83,10 +80,8 @@ class Split:
         moved = x + move * (self.length / norm(move))
         slopes = np.zeros(len(self.terms))
         for k, (term, z) in enumerate(zip(self.terms, self.start.z, strict=True)):
-            change = abs(term.h(term.nearest(term.image(moved))) - term.h(z))
+            change = abs(term.value(term.nearest(term.image(moved))) - term.value(z))
             slopes[k] = change / self.length if change < math.inf else 0.0
-            if offers(term.h, "grad"):
-                slopes[k] = norm(term.adjoint(term.h.grad(z))) or slopes[k]
         # A constraint pushes back as hard as it is pushed.
         return np.where(slopes > 0, slopes, slopes.max() or 1.0)
 
@@ -107,8 +102,8 @@ class WrittenSplit(Split):
         elif loss and loss[0].operator is None:
             direct = loss.pop()
         else:
-            direct = Term(NOTHING)
-        super().__init__([direct, *(terms + loss or [Term(NOTHING)])], x)
+            direct = Term(Zero())
+        super().__init__([direct, *(terms + loss or [Term(Zero())])], x)
 
     def multipliers(self, y: list[Array]) -> tuple[Array, ...]:
         direct, *found = y

@@ -5,6 +5,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import norm as sparse_norm
 
 from convexkit.core.linop import LinOp
 from convexkit.core.numerics import Array, epsilon, in_double, inner, norm
@@ -12,7 +14,7 @@ from convexkit.core.part import offers
 from convexkit.core.prox import nearest_in_domain
 from convexkit.core.smooth import Smooth
 
-PROBES = 4  # random products that estimate the norms of an operator's rows, or columns
+PROBES = 8  # random products that estimate the norms of an operator's rows, or columns
 MAX_LOSS_STEPS = 50
 
 
@@ -34,6 +36,9 @@ class Term:
 
     def adjoint(self, y: Array) -> Array:
         return y if self.operator is None else self.operator.adjoint(y)
+
+    def value(self, z: Array) -> float:
+        return float(self.h(z))
 
     def pair(self, v: Array, t: float) -> tuple[Array, Array]:
         """The z and the subgradient y of h at z for which z + ty = v."""
@@ -57,16 +62,24 @@ class Term:
         return 1.0 if self.operator is None else 1.01 * self.operator.norm(tol=2e-3) or 1.0
 
     @cached_property
-    def column_norms(self) -> Array | float:
-        return 1.0 if self.operator is None else _row_norms(self.operator.H)
+    def column_norms(self) -> Any:
+        return 1.0 if self.operator is None else _norms(self.operator, axis=0)
 
     @cached_property
-    def row_norms(self) -> Array | float:
-        return 1.0 if self.operator is None else _row_norms(self.operator)
+    def row_norms(self) -> Any:
+        return 1.0 if self.operator is None else _norms(self.operator, axis=1)
 
 
-def _row_norms(B: LinOp) -> Array:
-    rng = np.random.default_rng(0)
+def _norms(B: LinOp, axis: int) -> Array:
+    """The norms along an axis of B's matrix: exact if it is at hand, and otherwise estimated."""
+    if offers(B, "explicit"):
+        matrix = B.explicit()
+        double = np.result_type(matrix.dtype, float)
+        if sparse.issparse(matrix):
+            return sparse_norm(matrix.astype(double), axis=axis)
+        sums = np.einsum(f"ij,ij->{'ji'[axis]}", matrix, matrix.conj(), dtype=double)
+        return np.sqrt(sums.real)
+    B, rng = B if axis else B.H, np.random.default_rng(0)
     squares = sum(abs(B.forward(rng.standard_normal(B.shape_in))) ** 2 for _ in range(PROBES))
     return np.sqrt(squares / PROBES)
 
@@ -98,13 +111,13 @@ class LossTerm(Term):
 
     def _descend(self, v: Array, t: float, residual: Array, move: Array) -> Array:
         """Take as much of `move` as does not overshoot by far, and give the new residual."""
-        fall = -inner(residual, move)
+        fall = -inner(residual / t, move)
         for halvings in range(1, 40):
             z = self.z + move
             if math.isfinite(self.h(z)):
                 slope = self.h.grad(z)
                 residual = z - v + t * slope
-                if inner(residual, move) <= fall / 2:
+                if inner(residual / t, move) <= fall / 2:
                     if length := inner(move, move):
                         self.bend = max(inner(slope - self.slope, move) / length, 0.0)
                     self.z, self.slope = z, slope

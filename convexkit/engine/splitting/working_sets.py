@@ -1,0 +1,127 @@
+"""Working sets on both sides, for a norm of x under a bound on a norm of Bx + c.
+
+The answer has few nonzeros, and so has the multiplier. Each round solves the problem on a block
+of B, and then adds the columns and rows that the whole problem shows to be missing.
+"""
+
+import numpy as np
+
+from convexkit.core.linop import flat_shape
+from convexkit.core.numerics import Array
+from convexkit.core.part import offers
+from convexkit.core.prox import Prox
+from convexkit.engine.driver import Assessment, Budget, Halt, Method, drive
+from convexkit.engine.result import Status
+from convexkit.engine.splitting.blocks import block_of
+from convexkit.engine.splitting.judge import SplitJudge
+from convexkit.engine.splitting.split import Guess, Split
+from convexkit.engine.splitting.staged import Staged
+from convexkit.engine.splitting.terms import Term
+
+WORTHWHILE = 50  # with no more variables than this, a block saves less than it costs
+FIRST_SIZE = 40
+MARGIN = 0.8  # an entry within this share of its bound is a candidate too
+PROGRESS = 0.1  # what each round asks of its block, against the error of the whole
+
+
+def takes_working_sets(split: Split) -> bool:
+    """Whether the problem has this form, with a square B."""
+    term, *more = split.others
+    B = term.operator
+    if more or B is None or not offers(term.h, "gauge"):
+        return False
+    rows, columns = flat_shape(B)
+    norms = split.direct.h, term.h.conjugate()
+    return (
+        rows == columns > WORTHWHILE
+        and all(offers(h, "restrict") and offers(h, "dual_norm") for h in norms)
+        and not any(h.unpenalized().size for h in norms)
+    )
+
+
+class TwoSidedSets(Method):
+    """The rows are always among the columns, which keeps the block of a matrix XᴴX feasible."""
+
+    name = "two-sided-working-sets"
+    patience = 3
+
+    def __init__(self, split: Split, tol: float, budget: Budget, restart: bool) -> None:
+        self.split, self.tol, self.budget, self.restart = split, tol, budget, restart
+        self.judge, self.term = SplitJudge(split), split.others[0]
+        self.dual_norm: Prox = self.term.h.conjugate()
+        self.guess, self.settled = split.start, False
+        self.rows = self.columns = np.empty(0, np.intp)
+        self.error = self.error_when_pruned = np.inf
+        self.whole: Method | None = None
+
+    def assess(self, tol: float) -> Assessment:
+        if self.whole is not None:
+            return self.whole.assess(tol)
+        found = self.judge.assess(self.guess, self.settled)
+        self.error = found.error
+        return found
+
+    def step(self) -> None:
+        if self.whole is not None:
+            self.whole.step()
+            return
+        grown = self._choose_sets()
+        block = self._block()
+        y = self.guess.y[1].take(self.rows)
+        start = Guess(block.start.z, [-block.pull([y]), y], paired=False)
+        inner = Staged(block, start, self.restart)
+        tol = max(PROGRESS * min(self.error, 1.0), self.tol / 2) if grown else self.tol / 2
+        status = drive(inner, min(tol, self.error / 2), self.budget)[1]
+        if status is Status.INFEASIBLE:  # which proves nothing about the whole problem
+            self.whole = Staged(self.split, self.split.start, self.restart)
+            self.stride, self.patience = self.whole.stride, self.whole.patience
+        elif status is Status.DIVERGED:
+            raise Halt(status)
+        else:
+            self._adopt(inner.method.answer())
+            self.settled = not grown
+
+    def _choose_sets(self) -> bool:
+        """Add the worst violators on each side, and say whether there were any."""
+        x, y = self.guess.x, self.guess.y[1]
+        image, pull = self.term.image(x), -self.term.adjoint(y)
+        before = self.rows, self.columns
+        # Idle entries go only when the error has fallen, so the sets cannot cycle.
+        if self.error < self.error_when_pruned / 2:
+            self.error_when_pruned = self.error
+            self.rows, self.columns = np.flatnonzero(y), np.flatnonzero(x)
+        self.rows = _extended(self.rows, self.dual_norm, image)
+        self.columns = np.union1d(_extended(self.columns, self.split.direct.h, pull), self.rows)
+        wanted = self.dual_norm.prox(image, 1.0), self.split.direct.h.prox(pull, 1.0)
+        return any(
+            np.setdiff1d(np.flatnonzero(entries), old).size
+            for entries, old in zip(wanted, before, strict=True)
+        )
+
+    def _block(self) -> Split:
+        term, rows = self.term, self.rows
+        assert term.operator is not None
+        B = block_of(
+            term.operator,
+            rows,
+            self.columns,
+            real=self.guess.x.dtype.kind == self.guess.y[1].dtype.kind == "f",
+        )
+        offset = None if term.offset is None else term.offset.take(rows)
+        bound = Term(self.dual_norm.restrict(rows).conjugate(), B, offset)
+        direct = Term(self.split.direct.h.restrict(self.columns))
+        return Split([direct, bound], self.guess.x.take(self.columns))
+
+    def _adopt(self, found: Guess) -> None:
+        x, y = (np.zeros_like(part) for part in self.split.start.z)
+        x.flat[self.columns], y.flat[self.rows] = found.x, found.y[1]
+        self.guess = Guess([x, self.split.start.z[1]], [np.zeros_like(x), y], paired=False)
+
+
+def _extended(index: Array, h: Prox, g: Array) -> Array:
+    """`index` and the entries that do most to take g out of the dual ball of the norm h."""
+    scores = abs(h.prox(g, MARGIN * min(h.dual_norm(g), 1.0))).reshape(-1)
+    scores[index] = 0
+    candidates = np.flatnonzero(scores)
+    best = np.argsort(-scores[candidates])[: max(FIRST_SIZE, index.size)]
+    return np.union1d(index, candidates[best]) if index.size or best.size else np.arange(1)

@@ -46,10 +46,10 @@ class Filling(Sparse):
 def as_response(y: Any, shape: Shape, estimator: Any) -> Array:
     """A vector of numbers or labels, one for each row of an X of this shape."""
     _refuse_masked(y, "y")
-    if isinstance(y, np.matrix):
-        y = np.asarray(y)
     if hasattr(y, "isna") and np.asarray(y.isna()).any():
         raise ValueError("y has missing (NaN) entries; fill or drop them first")
+    if isinstance(y, np.matrix) or hasattr(y, "iloc"):
+        y = np.asarray(y)  # scikit-learn would turn nullable integers and booleans into floats
     y = check_array(y, ensure_2d=False, dtype=None, estimator=estimator, input_name="y")
     y = y[0] if y.shape == (1, shape[0]) else column_or_1d(y, warn=True)
     if len(y) != shape[0]:

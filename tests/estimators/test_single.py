@@ -213,6 +213,12 @@ def test_labels_are_kept(data, labels):
     assert_array_equal(model.predict(X), expected, strict=True)
 
 
+@pytest.mark.parametrize(("nullable", "plain"), [("Int64", np.int64), ("boolean", bool)])
+def test_nullable_labels_keep_their_type(data, nullable, plain):
+    y = pd.Series(data[1]["binary"]).astype(nullable)
+    assert SlopeClassifier().fit(data[0], y).predict(data[0]).dtype == plain
+
+
 def test_a_class_with_no_weight_gets_no_probability(data):
     X, y = data[0], data[1]["multinomial"].copy()
     y[:5] = -1

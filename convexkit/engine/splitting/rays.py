@@ -20,8 +20,9 @@ def is_infeasible(split: Split, earlier: Guess, guess: Guess) -> bool:
     """
     pull, units = np.zeros_like(guess.x), np.zeros(guess.x.shape)
     margin = magnitude = 0.0
-    for term, z, now, then in zip(split.terms, guess.z, guess.y, earlier.y, strict=True):
-        y = now - then
+    for k, term in reversed(list(enumerate(split.terms))):
+        # The direct term comes last, and takes up what it can of the others' pull.
+        z, y = guess.z[k], guess.y[k] - earlier.y[k] if k else -pull
         if not y.any() or not term.constrains:
             continue
         t = max(norm(z), term.norm * split.length) / norm(y)

@@ -40,8 +40,11 @@ class SmoothedDual(PrimalDual):
         y = self.guess.y[1:]
         move = [new - old for new, old in zip(y, bold, strict=True)]
         travel = [new - old for new, old in zip(y, previous, strict=True)]
-        pull = inner(x - centre, x - centre) / self.tau
-        if self._inner(move, move) <= ACCURACY**2 * pull or self.age >= LONGEST_STAGE:
+        way = inner(x - centre, x - centre)
+        # Only an accurate stage can show that an x which runs away is on a feasible ray.
+        runs = self.n_steps > 50 and way > inner(centre, centre)
+        enough = (1e-12 if runs else ACCURACY) ** 2 * way / self.tau
+        if self._inner(move, move) <= enough or self.age >= LONGEST_STAGE:
             self._next_stage()
             return
         if self.restarts and self._inner(move, travel) < 0:

@@ -193,6 +193,7 @@ SMOOTH_FAULTS = [
     (Softplus, "inside the domain", {"__call__": lambda self, x: math.inf}),
     (Softplus, "grad returns shape", {"grad": lambda self, x: expit(x).sum()}),
     (Softplus, "grad changes its input", {"grad": in_place}),
+    (Softplus, "hessian_product is not", {"hessian_product": lambda self, x, d: d / 4}),
     (Softplus, "curvature is not", {"curvature": lambda self, x: 1.01 * expit(x) * expit(-x)}),
     (Softplus, "at u = grad", {"conjugate_value": lambda self, u: np.sum(u * np.log(u))}),
     (

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from convexkit.core.numerics import Array, in_double, inner, norm
 from convexkit.core.part import offers
 from convexkit.core.smooth import Smooth, as_smooth
 
+ABILITIES = "conjugate_value", "curvature", "hessian_product", "least_squares", "separate"
 STEPS = (1.0, 0.1, 1e-2, 3e-3, 1e-3, 1e-4, 1e-5)
 
 
@@ -56,7 +58,7 @@ class SmoothTest:
             slope = self.grad(start)
             if slope.any():
                 self.gradient(start, slope / typical_size(slope) * typical_size(end - start))
-        for ability in "conjugate_value", "curvature", "least_squares", "separate":
+        for ability in ABILITIES:
             if offers(self.f, ability):
                 getattr(self, ability)(points)
 
@@ -135,11 +137,28 @@ class SmoothTest:
                     )
 
     def curvature(self, points: list[Array]) -> None:
+        self._second_derivative(
+            points,
+            lambda x, d: self.probe.array("curvature", self.f.curvature, x.shape, x) * d,
+            "curvature is not the Hessian's diagonal, or the Hessian is not diagonal",
+        )
+
+    def hessian_product(self, points: list[Array]) -> None:
+        def product(x: Array, direction: Array) -> Array:
+            pair = np.stack([x, direction], axis=-1)
+            found = self.probe.array("hessian_product", self.f.hessian_product, pair.shape, x, pair)
+            return found[..., 1]
+
+        self._second_derivative(points, product, "hessian_product is not the change in grad")
+
+    def _second_derivative(
+        self, points: list[Array], product: Callable[[Array, Array], Array], fault: str
+    ) -> None:
         if points[0].dtype.kind == "c":
             return
         for x, other in itertools.pairwise(map(in_double, points[1:])):
             direction = other - x
-            predicted = self.probe.array("curvature", self.f.curvature, x.shape, x) * direction
+            predicted = product(x, direction)
             slope = self.grad(x)
             # Long steps cross bends and short ones round, so one that agrees is enough.
             changes = ((step, self.grad(x + step * direction) - slope) for step in (*STEPS, 1e-7))
@@ -149,7 +168,7 @@ class SmoothTest:
                     <= 2e-3 * norm(change) + (step >= 1e-3) * 4 * self.probe.eps * norm(slope)
                     for step, change in changes
                 ),
-                "curvature is not the Hessian's diagonal, or the Hessian is not diagonal",
+                fault,
             )
 
     def least_squares(self, points: list[Array]) -> None:

@@ -3,6 +3,9 @@
 import importlib
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import ModuleType
 
 
@@ -19,8 +22,23 @@ class ConvergenceWarning(UserWarning):
     """
 
 
+_held_back = ContextVar("held_back", default=False)
+
+
+@contextmanager
+def convergence_unreported() -> Iterator[None]:
+    """For a caller that warns in its own words. Unlike a warning filter, it is thread-safe."""
+    token = _held_back.set(True)
+    try:
+        yield
+    finally:
+        _held_back.reset(token)
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the line that called into the package, however deep the cause lies."""
+    if category is ConvergenceWarning and _held_back.get():
+        return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("convexkit."):
         frame, level = frame.f_back, level + 1

@@ -8,6 +8,9 @@ from convexkit.core.linop import LinOp, flat_shape
 from convexkit.core.numerics import Array, Shape, common_dtype
 from convexkit.core.part import derived, frozen, offered_if, offers
 
+# Up to this many rows times width², the zeros in explicit columns cost less than Gram forms save.
+SPELLED_OUT_BELOW = 50_000
+
 
 @frozen
 class Reshape(LinOp):
@@ -188,9 +191,35 @@ class Columnwise(LinOp):
     @derived
     def columns(self, index: Array) -> LinOp:
         features, position = np.unique(index // self.width, return_inverse=True)
-        whole_rows = Columnwise(self.inner.columns(features), self.width)
+        block = self.inner.columns(features)
+        matrix = block.explicit() if offers(block, "explicit") else None
+        if isinstance(matrix, np.ndarray) and len(matrix) * self.width**2 <= SPELLED_OUT_BELOW:
+            spread = np.zeros((len(matrix), self.width, len(index)), matrix.dtype)
+            spread[:, index % self.width, np.arange(len(index))] = matrix[:, position]
+            return Tensor(spread)
+        whole_rows = Columnwise(block, self.width)
         used = Restriction(whole_rows.shape_in, position * self.width + index % self.width)
         return Product(whole_rows, used.H)
+
+
+@frozen
+class Tensor(LinOp):
+    """A matrix whose columns are arrays, along its last axis."""
+
+    entries: Array
+
+    shape_in = property(lambda self: self.entries.shape[-1:])
+    shape_out = property(lambda self: self.entries.shape[:-1])
+    dtype = property(lambda self: self.entries.dtype)
+
+    def forward(self, x: Array) -> Array:
+        return self.entries @ x
+
+    def adjoint(self, y: Array) -> Array:
+        return (y.reshape(-1).conj() @ self.explicit()).conj()
+
+    def explicit(self) -> Array:
+        return self.entries.reshape(-1, *self.shape_in)
 
 
 def multiply(left: LinOp, right: LinOp) -> LinOp:

@@ -1,5 +1,6 @@
 """Dense and sparse matrices as operators. Both refer to the caller's data and never change it."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import field
 from typing import Any
@@ -134,7 +135,9 @@ class Sparse(Matrix):
     """A floating-point sparse array in compressed rows or columns."""
 
     def columns(self, index: Array) -> LinOp:
-        return Sparse(self.matrix[:, index])
+        block = self.matrix[:, index]
+        # Mostly full columns are hardly larger dense, and then keep their Gram form when centred.
+        return Dense(block.toarray()) if 2 * block.nnz > math.prod(block.shape) else Sparse(block)
 
     def explicit(self) -> Any:
         return self.matrix

@@ -33,6 +33,9 @@ class Prox(Part):
         with the rest held at zero. It brings working sets.
     ``gauge(x)``
         For a ball, the least s ≥ 0 with x/s inside it.
+    ``sign_symmetric = True``
+        An attribute that says h depends on the magnitudes of the entries alone. It lets the
+        conjugate derive ``restrict``.
 
     Examples
     --------

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from convexkit import core
 from convexkit.core.inputs import as_number
 from convexkit.core.numerics import Array, Shape
-from convexkit.core.part import Part
+from convexkit.core.part import Part, offered_if, offers
 
 if TYPE_CHECKING:
     from convexkit.core.linop import LinOp
@@ -36,6 +36,9 @@ class Smooth(Part):
     ``curvature(x)``
         The diagonal of the Hessian of a function that is a sum over real entries. It brings
         Newton steps on working sets.
+    ``hessian_product(x, directions)``
+        The Hessian at a real x times each direction along the last axis. It brings the same where
+        the Hessian is not diagonal, and otherwise follows from ``curvature``.
     ``least_squares()``
         The pair (y, w) of a function that is ½ Σ wᵢ|xᵢ − yᵢ|², each an array or a number. It
         brings the Gram form.
@@ -70,6 +73,11 @@ class Smooth(Part):
     @abstractmethod
     def grad(self, x: Array) -> Array:
         """∇f(x), in the shape of x."""
+
+    @offered_if(lambda self: offers(self, "curvature"))
+    def hessian_product(self, x: Array, directions: Array) -> Array:
+        """∇²f(x) times each of ``directions[..., j]``."""
+        return self.curvature(x)[..., None] * directions
 
     def compose(self, A: Any, offset: Any = None) -> Smooth:
         """The function x ↦ f(Ax + offset).

@@ -44,6 +44,10 @@ class ScaledSmooth(Smooth):
         return self.factor * self.inner.curvature(x)
 
     @derived
+    def hessian_product(self, x: Array, directions: Array) -> Array:
+        return self.factor * self.inner.hessian_product(x, directions)
+
+    @derived
     def least_squares(self) -> tuple[Any, Any]:
         target, weights = self.inner.least_squares()
         return target, self.factor * weights
@@ -74,6 +78,10 @@ class Shifted(Smooth):
     @derived
     def curvature(self, x: Array) -> Array:
         return self.inner.curvature(self.shift.shifted(x))
+
+    @derived
+    def hessian_product(self, x: Array, directions: Array) -> Array:
+        return self.inner.hessian_product(self.shift.shifted(x), directions)
 
     @derived
     def least_squares(self) -> tuple[Any, Any]:

@@ -5,13 +5,16 @@ import math
 import numpy as np
 from scipy.linalg.blas import dtrsv
 
-from convexkit.core.numerics import Array, norm
+from convexkit.core.numerics import Array, norm, slack
 from convexkit.core.part import offers
 from convexkit.core.prox import Prox
 from convexkit.engine.certificate import GramCertificate
-from convexkit.engine.driver import Assessment, Budget, Method, solve_inner
+from convexkit.engine.driver import Assessment, Budget, Halt, Method, solve_inner
 from convexkit.engine.judge import Judge, Units, is_rounding, ratio
 from convexkit.engine.model import GramModel
+from convexkit.engine.problem import check_prox_output
+from convexkit.engine.result import Status
+from convexkit.engine.steps import first_step
 
 RELAXATION = 1.7
 
@@ -26,7 +29,9 @@ class Admm(Method):
     def __init__(self, model: GramModel, penalty: Prox, units: Units) -> None:
         self.model, self.penalty = model, penalty
         self.judge = Judge(model, GramCertificate(model, penalty), units)
-        self.curvature = float(model.G.trace()) / len(model.G) or 1.0
+        self.curvature = float(model.G.trace()) / len(model.G)
+        if not self.curvature > 0:
+            self.curvature = 1 / first_step(model, penalty, model.anchor)
         x, gradient = model.anchor.x, model.gradient(model.anchor)
         # The geometric mean of the loss's curvature and the penalty's, which is ‖∇f‖/‖x‖.
         stiffness = ratio(norm(gradient), norm(x) * self.curvature)
@@ -40,12 +45,14 @@ class Admm(Method):
     def _factor(self, rho: float) -> None:
         G = self.model.G
         diagonal = G.diagonal().copy()
-        # Far enough from singular for rounding not to break the factorisation.
-        self.rho = max(rho, 1e-13 * len(G) * self.curvature)
-        G.flat[:: len(G) + 1] += self.rho
-        # NumPy's LAPACK: SciPy's has a thread pool of its own, and the two would fight.
-        self.upper = np.linalg.cholesky(G.T).T
-        G.flat[:: len(G) + 1] = diagonal
+        self.rho = max(rho, 1e-14 * len(G) * self.curvature)  # above the rounding in G
+        np.fill_diagonal(G, diagonal + self.rho)
+        try:
+            # NumPy's LAPACK: SciPy's has a thread pool of its own, and the two would fight.
+            self.upper = np.linalg.cholesky(G.T).T
+        except np.linalg.LinAlgError:
+            raise Halt(Status.STALLED) from None
+        np.fill_diagonal(G, diagonal)
 
     def step(self) -> None:
         if self.n_steps == self.next_review - self.stride:
@@ -78,11 +85,15 @@ class Admm(Method):
         if not self.n_steps:
             return Assessment(self.model.anchor.x, math.inf, math.inf)
         point = self.model.at(self.x)
+        if math.isnan(self.model.value(point)) and math.isfinite(self.curvature):
+            check_prox_output(self.penalty, self.x, self.x.shape)
+        # Once the value has all but cancelled, only a model taken afresh can tell more.
+        spent = abs(self.model.value(point)) < slack(float) * self.model.value(self.model.anchor)
         return self.judge.assess(
             point,
             point,
             lambda: norm(point.image + self.rho * (self.v - self.x)),
-            is_rounding(norm(self.change), self.v),
+            settled=spent or is_rounding(norm(self.change), self.v),
         )
 
 
@@ -95,20 +106,29 @@ def minimise_quadratic(
         return solve_inner(Admm(model, penalty, units), tol, budget).x
     G, x, gradient = model.G, model.anchor.x.copy(), model.gradient(model.anchor)
     rest = np.setdiff1d(np.arange(x.size), free, assume_unique=True)
-    coupling = G[free][:, rest]
-    scales = np.sqrt(G.diagonal()[free])
-    scales = np.outer(*[np.where(scales > 0, scales, 1)] * 2)
-    inverse = np.linalg.pinv(G[free][:, free] / scales, 1e-13, hermitian=True) / scales
-    shift, response = inverse @ gradient[free], inverse @ coupling
-    x[free] -= shift
+    root, condition = _inverse_root(G[free][:, free])
+    pull, coupling = gradient[free] @ root, root.T @ G[free][:, rest]
     if rest.size:
-        reduced = GramModel(
-            G.take(rest, axis=0).take(rest, axis=1) - coupling.T @ response,
-            x[rest],
-            model.value(model.anchor) - float(gradient[free] @ shift) / 2,
-            gradient[rest] - shift @ coupling,
-        )
+        schur = G.take(rest, axis=0).take(rest, axis=1) - coupling.T @ coupling
+        # Damping of the size of the cancellation keeps it positive. The gradient stays exact.
+        damping = 1e-14 * len(G) * condition
+        np.fill_diagonal(schur, schur.diagonal() + damping * G.diagonal()[rest])
+        value = model.value(model.anchor) - float(pull @ pull) / 2
+        reduced = GramModel(schur, x[rest], value, gradient[rest] - pull @ coupling)
         solution = minimise_quadratic(reduced, penalty.restrict(rest), units, tol, budget)
-        x[free] -= response @ (solution - x[rest])
+        pull = pull + coupling @ (solution - x[rest])
         x[rest] = solution
+    x[free] -= root @ pull
     return x
+
+
+def _inverse_root(G: Array) -> tuple[Array, float]:
+    """R with RRᵀ the pseudoinverse of G, and G's condition number once its diagonal is scaled."""
+    scales = np.sqrt(np.where(G.diagonal() > 0, G.diagonal(), 1))[:, None]
+    values, vectors = np.linalg.eigh(G / scales / scales.T)
+    kept, vectors = values > 1e-14 * len(G) * values[-1], vectors / scales
+    root = vectors[:, kept] / np.sqrt(values[kept])
+    if not kept.all():  # so that x does not drift where the loss is flat
+        flat = np.linalg.qr(vectors[:, ~kept])[0]
+        root -= flat @ (flat.T @ root)
+    return root, 1 / values[kept].min(initial=1.0)

@@ -109,9 +109,10 @@ class ComposedCertificate(Certificate):
     def _responses(self, point: Point, basis: Array) -> Array:
         """The loss's Hessian times each column of `basis`."""
         loss, z = self.model.loss, point.image
-        if self.model.quadratic or offers(loss, "curvature"):
-            diagonal = self.model.weights if self.model.quadratic else loss.curvature(z)
-            return np.broadcast_to(diagonal, z.shape).reshape(-1, 1) * basis
+        if self.model.quadratic:
+            return np.broadcast_to(self.model.weights, z.shape).reshape(-1, 1) * basis
+        if offers(loss, "hessian_product") and z.dtype.kind != "c":
+            return loss.hessian_product(z, basis.reshape(*z.shape, -1)).reshape(basis.shape)
         z, reach = in_double(z), epsilon(float) ** 0.4 * (norm(z) or 1.0)
         slope = loss.grad(z)
         secants = [loss.grad(z + reach * column.reshape(z.shape)) - slope for column in basis.T]

@@ -3,7 +3,8 @@
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -59,6 +60,15 @@ class Budget:
 
     def elapsed(self) -> float:
         return time.perf_counter() - self.started
+
+    @contextmanager
+    def at_most(self, n_iter: int) -> Iterator[None]:
+        """Hold an inner solve to this many iterations."""
+        limit, self.max_iter = self.max_iter, min(self.max_iter, self.n_iter + n_iter)
+        try:
+            yield
+        finally:
+            self.max_iter = limit
 
     def exhausted(self) -> Status | None:
         if self.n_iter >= self.max_iter:

@@ -99,6 +99,11 @@ def is_rounding(distance: float, x: Array) -> bool:
     return distance <= 1e3 * epsilon(x.dtype) * norm(x)
 
 
+def resolution(x: Array, gradient: Array, step: float) -> float:
+    """The least residual that a step can show: one too short to change x proves nothing."""
+    return epsilon(x.dtype) * norm(x) / step if gradient.any() else 0.0
+
+
 def falls_without_bound(objective: Callable[[Array], float], earlier: Array, x: Array) -> bool:
     """Whether the objective keeps its rate of descent immensely far along the ray through x."""
     reach, here = 1 / slack(float), objective(x)

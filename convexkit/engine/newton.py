@@ -1,6 +1,7 @@
-"""Proximal Newton steps, for a loss that knows its curvature and a few explicit columns."""
+"""Proximal Newton steps, for a loss that knows its Hessian and a few explicit columns."""
 
 from convexkit.core.numerics import Array, epsilon
+from convexkit.core.part import offers
 from convexkit.engine.admm import minimise_quadratic
 from convexkit.engine.columns import gram
 from convexkit.engine.driver import Assessment, Budget
@@ -33,18 +34,23 @@ class Newton(Ista):
 
     def advance(self) -> Move:
         point, model = self.point, self.model
-        curvature = model.loss.curvature(point.image).reshape(-1)
-        quadratic = GramModel(
-            gram(self.matrix, curvature + 1e-6 * curvature.mean()),
-            point.x,
-            abs(model.value(point)),
-            model.gradient(point),
-        )
-        if curvature.any():
+        hessian = self._hessian(point.image)
+        if hessian.any():
+            quadratic = GramModel(hessian, point.x, abs(model.value(point)), model.gradient(point))
             units = self.judge.units
-            x = minimise_quadratic(quadratic, self.penalty, units, self.model_tol, self.budget)
+            # A model taken far from the optimum is not worth a long solve.
+            with self.budget.at_most(100 + 20 * self.n_steps):
+                x = minimise_quadratic(quadratic, self.penalty, units, self.model_tol, self.budget)
             point = self._search(point, x)
         return descend(model, self.penalty, point, self.rule)
+
+    def _hessian(self, z: Array) -> Array:
+        loss = self.model.loss
+        if offers(loss, "curvature"):
+            curvature = loss.curvature(z).reshape(-1)
+            return gram(self.matrix, curvature + 1e-6 * curvature.mean())
+        products = loss.hessian_product(z, self.matrix.reshape(*z.shape, -1))
+        return self.matrix.T @ products.reshape(self.matrix.shape)
 
     def _search(self, start: Point, x: Array) -> Point:
         """The first of ever shorter steps toward x that lowers the objective."""

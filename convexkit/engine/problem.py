@@ -80,7 +80,11 @@ def _starting_point(f: Smooth, h: Prox, x0: Array | None) -> Array:
 def _check_penalty(h: Prox, x: Array) -> None:
     check_value(h(x), f"the penalty {type(h).__name__}")
     if offers(h, "prox"):
-        check_output(h.prox(x, 1.0), x.shape, f"the prox of the penalty {type(h).__name__}")
+        check_prox_output(h, h.prox(x, 1.0), x.shape)
+
+
+def check_prox_output(h: Prox, output: Any, shape: Shape) -> None:
+    check_output(output, shape, f"the prox of the penalty {type(h).__name__}")
 
 
 def _check_smooth(model: ComposedModel, start: Point) -> None:

@@ -4,9 +4,9 @@ import math
 from collections import deque
 from functools import partial
 
-from convexkit.core.numerics import epsilon, inner, norm
+from convexkit.core.numerics import inner, norm
 from convexkit.engine.driver import Assessment, Halt, Method
-from convexkit.engine.judge import Judge, falls_without_bound, is_rounding
+from convexkit.engine.judge import Judge, falls_without_bound, is_rounding, resolution
 from convexkit.engine.model import Point
 from convexkit.engine.options import Options
 from convexkit.engine.result import Status
@@ -43,7 +43,8 @@ class Ista(Method):
 
     def _check_bounded(self) -> None:
         earlier, self.milestone = self.milestone, self.point.x
-        if falls_without_bound(
+        self.bounded = self.judge.certificate.trivial_bound > -math.inf
+        if not self.bounded and falls_without_bound(
             lambda x: self.judge.objective(self.model.at(x)), earlier, self.point.x
         ):
             raise Halt(Status.UNBOUNDED)
@@ -67,8 +68,8 @@ class Ista(Method):
         """The norm of the subgradient that the prox reveals, with ∇f taken at `witness`."""
         change = self.model.gradient(witness) - self.model.gradient(move.origin)
         subgradient = change - move.displacement / move.step
-        # A step too short to change x proves nothing.
-        return max(norm(subgradient), epsilon(move.point.x.dtype) * norm(move.point.x) / move.step)
+        floor = resolution(move.point.x, self.model.gradient(witness), move.step)
+        return max(norm(subgradient), floor)
 
 
 class Fista(Ista):

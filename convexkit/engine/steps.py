@@ -9,7 +9,7 @@ from convexkit.core.numerics import Array, epsilon, inner, norm
 from convexkit.core.prox import Prox
 from convexkit.engine.driver import Halt
 from convexkit.engine.model import Model, Point
-from convexkit.engine.problem import check_output
+from convexkit.engine.problem import check_output, check_prox_output
 from convexkit.engine.result import Status
 
 MAX_REJECTIONS = 100
@@ -92,7 +92,7 @@ def try_step(model: Model, penalty: Prox, origin: Point, step: float) -> Move:
     x = penalty.prox(target, step)
     move = move_between(origin, model.at(x), step)
     if math.isnan(move.squared_length) and np.isfinite(norm(target)):
-        check_output(x, target.shape, f"the prox of the penalty {type(penalty).__name__}")
+        check_prox_output(penalty, x, target.shape)
     return move
 
 

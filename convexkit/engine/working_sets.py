@@ -5,19 +5,20 @@ import math
 import numpy as np
 
 from convexkit.core.linop import LinOp
-from convexkit.core.numerics import Array, epsilon, in_double, in_precision, norm
+from convexkit.core.numerics import Array, in_double, in_precision, norm
 from convexkit.core.part import offers
 from convexkit.core.prox import Prox
 from convexkit.engine.admm import minimise_quadratic
 from convexkit.engine.certificate import ComposedCertificate
 from convexkit.engine.columns import gram_pays
 from convexkit.engine.driver import Assessment, Budget, Method, solve_inner
-from convexkit.engine.judge import Judge, Units, is_rounding
+from convexkit.engine.judge import Judge, Units, is_rounding, ratio, resolution
 from convexkit.engine.model import ComposedModel, GramModel, Point
 from convexkit.engine.newton import Newton
 from convexkit.engine.options import Options
 from convexkit.engine.problem import Problem
 from convexkit.engine.proximal_gradient import Fista
+from convexkit.engine.recruiting import Recruiter
 from convexkit.engine.steps import Backtracking, first_step
 
 MAX_WHOLE_SIZE = 1500  # beyond it, an easy problem is solved before its Gram matrix is formed
@@ -38,7 +39,7 @@ class WorkingSets(Method):
         if offers(problem.penalty, "restrict"):
             return offers(A, "columns")
         return (
-            (problem.model.quadratic or offers(loss, "curvature"))
+            (problem.model.quadratic or offers(loss, "hessian_product"))
             and problem.start.x.dtype.kind == "f"
             and offers(A, "columns")
             and problem.start.x.size <= MAX_WHOLE_SIZE
@@ -52,69 +53,59 @@ class WorkingSets(Method):
         start = problem.start
         self.certificate = ComposedCertificate(self.model, self.penalty, start)
         self.judge = Judge(self.model, self.certificate, Units(self.model, start))
-        self.reported = start
+        self.recruiter = Recruiter(start.x.size, self.certificate.free)
+        self.reported = start  # the point in the data's precision
         if start.x.dtype.char in "fF":
             x = in_double(start.x)
             start = self.model.at(x) if x.any() else self.model.at_zero(x.dtype)
         self.point, self.step_length = start, first_step(self.model, self.penalty, start)
-        self.error, self.inner_tol, self.moved = math.inf, math.inf, math.inf
+        self.objective = self.error = self.inner_tol = self.moved = math.inf
 
     def assess(self, tol: float) -> Assessment:
-        settled = is_rounding(self.moved, self.reported.x)
+        settled = is_rounding(self.moved, self.reported.x) and not self.recruiter.turned_away
         found = self.judge.assess(self.reported, self.point, self._residual, settled)
-        self.error = found.error
+        if found.gap is None and math.isfinite(found.objective):
+            # A residual overlooks columns of small scale. A round that still gains does not.
+            size = max(abs(found.objective), 1e-6 * self.judge.units.value)
+            found.error = max(found.error, ratio(abs(self.objective - found.objective), size))
+        self.error, self.objective = found.error, found.objective
         return found
 
-    def _trial(self, gradient: Array) -> Array:
-        """Where a proximal gradient step on the whole problem would lead."""
-        return self.penalty.prox(self.point.x - self.step_length * gradient, self.step_length)
+    def _trial(self, gradient: Array) -> tuple[Array, Array]:
+        """Where a proximal gradient step on the whole problem would lead, and its push."""
+        push = -self.step_length * gradient
+        return self.penalty.prox(self.point.x + push, self.step_length), push
 
     def _residual(self) -> float:
         if self.moved == math.inf:
             return math.inf  # the step length is still a guess
-        x = self.reported.x
-        distance = norm(self._trial(self.model.gradient(self.point)) - self.point.x)
-        return max(distance, epsilon(x.dtype) * norm(x)) / self.step_length
+        gradient, step = self.model.gradient(self.point), self.step_length
+        distance = norm(self._trial(gradient)[0] - self.point.x)
+        return max(distance / step, resolution(self.reported.x, gradient, step))
 
     def step(self) -> None:
-        index, n_violators = self._choose()
+        index = self._choose()
         # Precision is wasted on a set that is still changing, and was lacking on one that is not.
-        worthwhile = min(self.error, 1.0) * min((n_violators / index.size) ** 4, 0.3)
-        tighter = self.inner_tol * (0.9 if n_violators else 0.1)
+        changing = self.recruiter.n_violators / index.size
+        worthwhile = min(self.error, 1.0) * min(changing**4, 0.3)
+        tighter = self.inner_tol * (0.9 if changing else 0.1)
         self.inner_tol = min(max(worthwhile, 0.8 * self.options.tol), tighter)
         old = self.point.x.take(index)
         B, penalty = self._restricted(index)
-        new = self._solve(B, penalty, old.reshape(B.shape_in))
+        with self.budget.at_most(1000 + self.budget.n_iter):  # in case it is the wrong set
+            new = self._solve(B, penalty, old.reshape(B.shape_in))
         self.moved = norm(new.reshape(-1) - old)
         self.point = self._embed(B, index, new)
         rounded = in_precision(new, self.reported.x.dtype)
         self.reported = self.point if rounded is new else self._embed(B, index, rounded)
 
-    def _choose(self) -> tuple[Array, int]:
-        """The next working set, and how many coordinates outside the support want to move."""
-        size = self.point.x.size
-        if not offers(self.penalty, "restrict"):
-            return np.arange(size), 0
-        gradient = self.certificate.direction(self.point)[1]
-        kept = self.point.x.reshape(-1) != 0
-        kept[self.certificate.free] = True
-        trial = self._trial(gradient).reshape(-1)
-        violators = np.flatnonzero((trial != 0) & ~kept)
-        # The support may double. Gathering one column in 25 costs about as much as a product.
-        limit = max(int(np.count_nonzero(kept)), min(max(size // 25, 30), 100))
-        room = min(limit, int(1.3 * violators.size) + 10)
-        # Ties in the trial point, and the places that violators leave, go by the gradient.
-        if violators.size >= room:
-            urge = abs(trial[violators]) + 1e-6 * self.step_length * abs(gradient.take(violators))
-            kept[violators[_largest(urge, room)]] = True
-        else:
-            kept[violators] = True
-            urge = abs(gradient.reshape(-1))
-            urge[kept] = 0
-            near = np.flatnonzero(urge >= urge.max() / 2)
-            kept[near[_largest(urge[near], room - violators.size)]] = True
-        index = np.flatnonzero(kept)
-        return index if self.pool.can_hold(index.size) else np.arange(size), violators.size
+    def _choose(self) -> Array:
+        if offers(self.penalty, "restrict"):
+            gradient = self.certificate.direction(self.point)[1]
+            index = self.recruiter.choose(self.point.x, *self._trial(gradient))
+            if self.pool.can_hold(index.size):
+                return index
+        return np.arange(self.point.x.size)
 
     def _restricted(self, index: Array) -> tuple[LinOp, Prox]:
         """The operator and the penalty on a working set."""
@@ -138,7 +129,8 @@ class WorkingSets(Method):
         judge = Judge(model, ComposedCertificate(model, penalty, start), units)
         rule = Backtracking(self.step_length)
         method: Method
-        if factors and offers(model.loss, "curvature"):
+        # Only a diagonal Hessian keeps sparse columns sparse.
+        if factors and offers(model.loss, "hessian_product" if self.pool.is_dense else "curvature"):
             method = Newton(judge, start, rule, self.budget)
         else:
             method = Fista(judge, start, rule, self.options)
@@ -151,7 +143,3 @@ class WorkingSets(Method):
         x = np.zeros(self.point.x.shape, values.dtype)
         x.put(index, values)
         return Point(x, B.forward(in_double(values)))
-
-
-def _largest(values: Array, count: int) -> Array:
-    return values.argpartition(-min(count, values.size))[-count:]

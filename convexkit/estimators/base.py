@@ -15,7 +15,7 @@ from convexkit.core.inputs import as_count, as_number, as_vector, as_weights
 from convexkit.core.numerics import Array, in_double
 from convexkit.core.prox import as_prox
 from convexkit.estimators import families
-from convexkit.estimators.data import as_design_matrix, as_response, as_sample_weight, as_table
+from convexkit.estimators.data import as_response, as_sample_weight, as_table
 from convexkit.estimators.features import as_factors, as_signs
 from convexkit.estimators.problem import Problem, Task
 from convexkit.stats import cluster_pattern
@@ -57,7 +57,7 @@ class LinearModel(BaseEstimator):
         (n, p), names = table.shape, getattr(self, "feature_names_in_", ())
         y = as_response(y, table.shape, self)
         task = Task(
-            X=as_design_matrix(table),
+            X=as_linop(table, name="X"),
             family=self._family(y),
             factors=as_factors(self.penalty_factor, self.unpenalized, p, names),
             signs=as_signs(self.signs, p, names),

@@ -1,16 +1,12 @@
 """scikit-learn's checks of X, y and the weights, widened to the forms that convexkit takes."""
 
-import math
 from typing import Any
 
 import numpy as np
 from sklearn.utils.validation import check_array, column_or_1d
 
 from convexkit.core.chunked import is_chunked
-from convexkit.core.convert import as_linop
 from convexkit.core.inputs import as_numeric, as_vector, as_weights
-from convexkit.core.linop import LinOp
-from convexkit.core.matrices import Dense, Sparse
 from convexkit.core.numerics import Array, Shape, in_double
 
 
@@ -24,23 +20,6 @@ def as_table(X: Any, estimator: Any) -> Any:
     if hasattr(X, "iloc") and X.ndim == 2 and any(d.kind not in "biufc" for d in X.dtypes):
         X = as_numeric(X, "X")  # its message names the column at fault
     return check_array(X, accept_sparse=("csc", "csr", "coo"), estimator=estimator, input_name="X")
-
-
-def as_design_matrix(table: Any) -> LinOp:
-    """The operator of a checked table."""
-    A = as_linop(table, name="X")
-    return Filling(A.matrix) if isinstance(A, Sparse) else A
-
-
-class Filling(Sparse):
-    """Gives columns that are mostly full as a dense block, which is then hardly larger.
-
-    Once centred, only a dense block has a Gram matrix, and with it the engine's exact steps.
-    """
-
-    def columns(self, index: Array) -> LinOp:
-        block = self.matrix[:, index]
-        return Dense(block.toarray()) if 2 * block.nnz > math.prod(block.shape) else Sparse(block)
 
 
 def as_response(y: Any, shape: Shape, estimator: Any) -> Array:

@@ -1,13 +1,10 @@
 """An estimator's problem as parts for the engine, and the way back to the data's units."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from convexkit.core.errors import ConvergenceWarning
+from convexkit.core.errors import convergence_unreported
 from convexkit.core.linop import LinOp
 from convexkit.core.numerics import Array, common_dtype, in_precision
 from convexkit.core.part import frozen, offers
@@ -88,7 +85,7 @@ class Problem:
         return lam, prox_l1(lam[0]) if lam[0] == lam[-1] else prox_sl1(lam)
 
     def solve(self, alpha: float, start: Array | None = None) -> Result:
-        with _unreported():
+        with convergence_unreported():
             x0 = self.start if start is None else start
             return tfocs(self.loss, alpha * self.penalty, x0, **self.task.options)
 
@@ -102,7 +99,7 @@ class Problem:
         return self._path(penalty, alphas, **grid)
 
     def _path(self, penalty: Prox, alphas: Array | None, **grid: Any) -> Path:
-        with _unreported():
+        with convergence_unreported():
             options = self.task.options | grid
             return tfocs_path(self.loss, penalty, alphas, x0=self.start, **options)
 
@@ -125,11 +122,3 @@ class Problem:
             x[-1] = np.where(np.isfinite(level), level, 0) / self.intercept_unit
         # After a change of data, the last fit may be a worse start than none, or overflow.
         return x if self.loss(x) <= self.loss(self.start) else self.start
-
-
-@contextmanager
-def _unreported() -> Iterator[None]:
-    """Hold back the engine's warning: the estimator gives its own, once and in the main process."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "the (solve|path) ", ConvergenceWarning)
-        yield

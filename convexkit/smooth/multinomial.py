@@ -3,13 +3,13 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import xlogy
+from scipy.special import softmax, xlogy
 
 from convexkit.core.convert import as_linop
 from convexkit.core.inputs import as_weights, fit_shape
 from convexkit.core.linop import flat_shape
 from convexkit.core.linop_algebra import flattened
-from convexkit.core.numerics import Array, in_precision
+from convexkit.core.numerics import Array, in_double, in_precision
 from convexkit.core.smooth import Smooth
 from convexkit.smooth.loss import Loss, as_real_data
 
@@ -99,6 +99,13 @@ class Multinomial(Loss):
         # The own class gets minus the others' sum, which does not cancel as p − 1 would.
         others = odds * (1 - y) / odds.sum(axis=1, keepdims=True)
         return others - y * others.sum(axis=1, keepdims=True)
+
+    def hessian_product(self, x: Array, directions: Array) -> Array:
+        chances = softmax(in_double(self._checked(x)), axis=1)
+        # Measured from the likeliest class, so that nothing cancels where it is nearly certain.
+        relative = directions - directions[np.arange(len(x)), chances.argmax(axis=1), None]
+        relative -= chances[:, None] @ relative
+        return self._weighted(chances)[..., None] * relative
 
     def _conjugates(self, v: Array, rounding: float) -> Array | None:
         chances = self.y + v

@@ -47,12 +47,7 @@ def test_every_option_at_once_is_optimal_and_certified(data, rng, kind):
     assert not model.pattern_[..., [3, 4]].any()
 
 
-NO_EARLY_GAP = pytest.mark.xfail(
-    reason="far from the optimum, rounding takes the multinomial dual point out of its domain"
-)
-
-
-@pytest.mark.parametrize("kind", [*KINDS[:-1], pytest.param("multinomial", marks=NO_EARLY_GAP)])
+@pytest.mark.parametrize("kind", KINDS)
 def test_the_gap_bounds_the_error_of_a_rough_fit(data, kind):
     X, y = data[0], data[1][kind]
     model = single(kind, alpha=0.02, lam=1, standardize=False, unpenalized=[0], tol=0.05).fit(X, y)

@@ -77,11 +77,15 @@ def test_a_periodic_kernel_longer_than_the_signal_wraps():
 
 def test_columns_of_a_block_row_are_one_matrix(rng):
     A, B = rng.standard_normal((2, 4, 3))
-    index = np.array([1, 2, 4])
-    for second, kind in (B, Dense), (sparse.csr_array(B), Sparse):
-        columns = ck.linop_hstack([A, second]).columns(index)
+    index, thin = np.array([1, 2, 4]), B * np.eye(4, 3)
+    for form, second, kind in [
+        (np.array, B, Dense),
+        (sparse.csr_array, thin, Sparse),
+        (sparse.csr_array, B, Dense),  # full columns gain nothing from staying sparse
+    ]:
+        columns = ck.linop_hstack([A, form(second)]).columns(index)
         assert type(columns) is kind
-        np.testing.assert_array_equal(columns.to_dense(), np.hstack([A, B])[:, index])
+        np.testing.assert_array_equal(columns.to_dense(), np.hstack([A, second])[:, index])
 
 
 def test_transforms_respect_the_callers_thread_limit(monkeypatch):

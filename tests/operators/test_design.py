@@ -72,7 +72,7 @@ def test_units_and_precision_do_not_matter(rng, unit, dtype):
 def test_columns_are_dense_for_dense_data_and_implicit_for_sparse(rng):
     X, index = design(rng), np.array([0, 3, 5])
     assert type(with_intercept(standardize(X)[0]).columns(index)) is Dense
-    S = sparse.csc_array(X)
+    S = sparse.csc_array(X * (np.arange(8) < 3)[:, None])
     assert type(with_intercept(standardize(S, center=False)[0]).columns(index)) is Sparse
     assert type(standardize(S)[0].columns(index[:2]).inner) is Sparse
     assert with_intercept(standardize(S)[0]).takes_matrices

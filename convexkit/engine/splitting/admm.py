@@ -36,6 +36,11 @@ class Admm(Restarted):
         self.like = split.start.z
         sizes = [_reals(z).size for z in self.like]
         self.slices = [slice(end - n, end) for n, end in zip(sizes, np.cumsum(sizes), strict=True)]
+        self.buffer = np.empty(sum(sizes))
+        self.views = [
+            self.buffer[part].view(z.dtype).reshape(z.shape)
+            for part, z in zip(self.slices, self.like, strict=True)
+        ]
         self.matrix = np.vstack([self._matrix(k) for k in range(1, len(sizes))])
         zero = np.zeros_like(split.start.x)
         self.offset = self._packed([term.image(zero) for term in split.terms])
@@ -90,14 +95,14 @@ class Admm(Restarted):
         self.shift = self.roots * self.offset
 
     def apply(self, state: list[Array]) -> list[Array]:
-        v, self.guess = state[0] / self.roots, Guess([], [])
-        for term, part, like, t in zip(
-            self.split.terms, self.slices, self.like, self.steps, strict=True
-        ):
-            z, y = term.pair(v[part].view(like.dtype).reshape(like.shape), t)
+        self.guess = Guess([], [])
+        np.divide(state[0], self.roots, out=self.buffer)
+        for term, target, t in zip(self.split.terms, self.views, self.steps, strict=True):
+            z, y = term.pair(target.copy(), t)
             self.guess.z.append(z)
             self.guess.y.append(y)
-        z = self.roots * self._packed(self.guess.z)
+            target[...] = z
+        z = self.roots * self.buffer
         reflected = 2 * z - state[0] - self.shift
         along = self.basis @ (reflected @ self.basis)
         moved = state[0] - z + self.shift + along if self.sign > 0 else z - along

@@ -38,8 +38,8 @@ class SplitJudge:
         self.peak_y = np.maximum(self.peak_y, [_rms(y) for y in guess.y])
         images = [x, *(term.image(x) for term in self.split.others)]
         inside = [x, *(t.nearest(v) for t, v in zip(self.split.others, images[1:], strict=True))]
-        objective = float(self.split.direct.h(answer)) + sum(
-            float(term.h(z)) for term, z in zip(self.split.others, inside[1:], strict=True)
+        objective = self.split.direct.value(answer) + sum(
+            term.value(z) for term, z in zip(self.split.others, inside[1:], strict=True)
         )
         if not math.isfinite(objective):
             return Assessment(answer, objective, math.inf)
@@ -137,7 +137,7 @@ class SplitJudge:
         x, imbalance = images[0], sum(pulls[1:], pulls[0])
         tangent, unit = 0.0, np.zeros(x.shape)
         for k, (term, z, y) in enumerate(zip(self.terms, guess.z, guess.y, strict=True)):
-            tangent += float(term.h(z)) + inner(y, images[k] - z)
+            tangent += term.value(z) + inner(y, images[k] - z)
             size = max(_rms(y), 10 * VANISHED * self.peak_y[k])
             # The multiplier of a term on x itself takes on the scales of the other terms' columns.
             unit += (

@@ -50,7 +50,7 @@ def is_unbounded(judge: SplitJudge, earlier: Array, x: Array) -> bool:
             z = term.nearest(v)
             if z is not v and not judge.violation_by_row(term, point, v, z) < 1 / REMOTE:
                 return math.inf
-            value += float(term.h(z))
+            value += term.value(z)
         return value
 
     return judge.trivial_bound == -math.inf and falls_without_bound(objective, earlier, x)

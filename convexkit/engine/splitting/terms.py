@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import norm as sparse_norm
 
-from convexkit.core.linop import LinOp
+from convexkit.core.linop import LinOp, flat_shape
 from convexkit.core.numerics import Array, epsilon, in_double, inner, norm
 from convexkit.core.part import offers
-from convexkit.core.prox import nearest_in_domain
+from convexkit.core.prox import Prox, nearest_in_domain
 from convexkit.core.smooth import Smooth
 
 PROBES = 8  # random products that estimate the norms of an operator's rows, or columns
@@ -38,7 +38,9 @@ class Term:
         return y if self.operator is None else self.operator.adjoint(y)
 
     def value(self, z: Array) -> float:
-        return float(self.h(z))
+        """h at a prox's output, which a strict test of a ball may reject for its rounding."""
+        value = float(self.h(z))
+        return float(self.h(z * (1 - 8 * epsilon(z.dtype)))) if value == math.inf else value
 
     def pair(self, v: Array, t: float) -> tuple[Array, Array]:
         """The z and the subgradient y of h at z for which z + ty = v."""
@@ -58,8 +60,13 @@ class Term:
 
     @cached_property
     def norm(self) -> float:
-        """A little more than ‖B‖."""
-        return 1.0 if self.operator is None else 1.01 * self.operator.norm(tol=2e-3) or 1.0
+        """‖B‖, or a little more."""
+        B = self.operator
+        if B is None:
+            return 1.0
+        if offers(B, "explicit") and max(flat_shape(B)) <= 80:  # quicker than estimating it
+            return float(np.linalg.norm(in_double(B.to_dense()), 2)) or 1.0
+        return 1.01 * B.norm(tol=2e-3) or 1.0
 
     @cached_property
     def column_norms(self) -> Any:
@@ -82,6 +89,18 @@ def _norms(B: LinOp, axis: int) -> Array:
     B, rng = B if axis else B.H, np.random.default_rng(0)
     squares = sum(abs(B.forward(rng.standard_normal(B.shape_in))) ** 2 for _ in range(PROBES))
     return np.sqrt(squares / PROBES)
+
+
+class BallTerm(Term):
+    """The dual ball of a norm. The norm's own prox gives a multiplier with exact zeros."""
+
+    def __init__(self, polar: Prox, operator: LinOp, offset: Array | None) -> None:
+        super().__init__(polar.conjugate(), operator, offset)
+        self.polar = polar
+
+    def pair(self, v: Array, t: float) -> tuple[Array, Array]:
+        excess = self.polar.prox(v, 1.0)
+        return v - excess, excess / t
 
 
 class LossTerm(Term):

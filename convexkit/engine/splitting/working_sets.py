@@ -16,7 +16,7 @@ from convexkit.engine.splitting.blocks import block_of
 from convexkit.engine.splitting.judge import SplitJudge
 from convexkit.engine.splitting.split import Guess, Split
 from convexkit.engine.splitting.staged import Staged
-from convexkit.engine.splitting.terms import Term
+from convexkit.engine.splitting.terms import BallTerm, Term
 
 WORTHWHILE = 50  # with no more variables than this, a block saves less than it costs
 FIRST_SIZE = 40
@@ -108,7 +108,7 @@ class TwoSidedSets(Method):
             real=self.guess.x.dtype.kind == self.guess.y[1].dtype.kind == "f",
         )
         offset = None if term.offset is None else term.offset.take(rows)
-        bound = Term(self.dual_norm.restrict(rows).conjugate(), B, offset)
+        bound = BallTerm(self.dual_norm.restrict(rows), B, offset)
         direct = Term(self.split.direct.h.restrict(self.columns))
         return Split([direct, bound], self.guess.x.take(self.columns))
 

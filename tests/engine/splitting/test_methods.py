@@ -140,6 +140,17 @@ def test_one_penalty_alone(method):
     assert_allclose(x, [-6, -8], rtol=1e-3)
 
 
+@pytest.mark.parametrize("other", [ck.prox_l1(0.1), ck.prox_l1(0.1).compose(np.eye(8))])
+def test_a_ball_whose_value_allows_no_rounding(other):
+    ball = ck.prox_handles(
+        lambda x: 0.0 if np.linalg.norm(x) <= 0.3 else np.inf,
+        lambda v, t: v * (0.3 / max(np.linalg.norm(v), 0.3)),
+    )
+    result = ck.tfocs(ck.smooth_quad(y=B), ball + other, callback=lambda result: None)
+    shrunk = np.sign(B) * np.maximum(abs(B) - 0.1, 0)
+    assert_allclose(result.x, 0.3 * shrunk / np.linalg.norm(shrunk), atol=1e-4)
+
+
 def test_a_loss_with_a_domain():
     loss = ck.smooth_handles(
         lambda x: -np.log(x).sum() if x.min() > 0 else np.inf, lambda x: -1 / x

@@ -33,14 +33,20 @@ class Admm(Method):
         if not self.curvature > 0:
             self.curvature = 1 / first_step(model, penalty, model.anchor)
         x, gradient = model.anchor.x, model.gradient(model.anchor)
-        # The geometric mean of the loss's curvature and the penalty's, which is ‖∇f‖/‖x‖.
-        stiffness = ratio(norm(gradient), norm(x) * self.curvature)
-        self._factor(self.curvature * min(max(0.3 * math.sqrt(stiffness), 0.1), 1.0))
+        self._factor(self.curvature * self._first_ratio(x, gradient))
         self.v = x - gradient / self.rho
         self.x = penalty.prox(self.v, 1 / self.rho)
         self.n_steps = 0
         self.next_review = self._review_period()
         self.earlier = self.x, self.v
+
+    def _first_ratio(self, x: Array, gradient: Array) -> float:
+        """A guess at the best ρ over G's mean eigenvalue. Its constants were tuned by trial."""
+        # ρ lies between the loss's curvature and the penalty's, which is about ‖∇f‖/‖x‖ ...
+        stiffness = ratio(norm(gradient), norm(x) * self.curvature)
+        # ... and among G's eigenvalues, where those lie close together.
+        spread = max((norm(self.model.G) / self.curvature) ** 2 / len(x), 1.0)
+        return min(max(0.3 * math.sqrt(stiffness), spread**-1.5, 0.01), 1.0)
 
     def _factor(self, rho: float) -> None:
         G = self.model.G

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from convexkit.core.numerics import Array
+from convexkit.core.numerics import Array, Shape
 
 
 class Recruiter:
     """Keeps the support and the free coordinates, and adds those that most want to move."""
 
-    def __init__(self, size: int, free: Array) -> None:
-        self.free = free
-        # Gathering one column in 25 costs about as much as a product with all of them.
-        self.least_room = min(max(size // 25, 30), 100)
+    def __init__(self, shape: Shape, free: Array) -> None:
+        self.free, (n, p) = free, shape
+        # As many columns as can be gathered in the time of a round: a product, and the overhead.
+        self.least_room = min(max(p // 25 + 30_000 // n, 30), 100)
         self.room = self.n_kept = self.n_violators = 0
 
     @property

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from convexkit.core.linop import LinOp
+from convexkit.core.linop import LinOp, flat_shape
 from convexkit.core.numerics import Array, in_double, in_precision, norm
 from convexkit.core.part import offers
 from convexkit.core.prox import Prox
@@ -53,7 +53,7 @@ class WorkingSets(Method):
         start = problem.start
         self.certificate = ComposedCertificate(self.model, self.penalty, start)
         self.judge = Judge(self.model, self.certificate, Units(self.model, start))
-        self.recruiter = Recruiter(start.x.size, self.certificate.free)
+        self.recruiter = Recruiter(flat_shape(self.model.A), self.certificate.free)
         self.reported = start  # the point in the data's precision
         if start.x.dtype.char in "fF":
             x = in_double(start.x)
@@ -90,11 +90,10 @@ class WorkingSets(Method):
         worthwhile = min(self.error, 1.0) * min(changing**4, 0.3)
         tighter = self.inner_tol * (0.9 if changing else 0.1)
         self.inner_tol = min(max(worthwhile, 0.8 * self.options.tol), tighter)
-        old = self.point.x.take(index)
         B, penalty = self._restricted(index)
         with self.budget.at_most(1000 + self.budget.n_iter):  # in case it is the wrong set
-            new = self._solve(B, penalty, old.reshape(B.shape_in))
-        self.moved = norm(new.reshape(-1) - old)
+            new = self._solve(B, penalty, index)
+        self.moved = norm(new.reshape(-1) - self.point.x.take(index))
         self.point = self._embed(B, index, new)
         rounded = in_precision(new, self.reported.x.dtype)
         self.reported = self.point if rounded is new else self._embed(B, index, rounded)
@@ -115,10 +114,13 @@ class WorkingSets(Method):
             return self.pool.operator(index), self.penalty
         return self.model.A, self.penalty
 
-    def _solve(self, B: LinOp, penalty: Prox, x: Array) -> Array:
-        """Minimise loss(Bx) + penalty(x) from x, by the fastest means that B and the loss allow."""
+    def _solve(self, B: LinOp, penalty: Prox, index: Array) -> Array:
+        """Minimise loss(Bx) + penalty(x) on a set, by the fastest means that B and the loss allow."""
         model, units = ComposedModel(self.model.loss, B), self.judge.units
+        x = self.point.x.take(index).reshape(B.shape_in)
         start = Point(x, self.point.image, self.point.value, self.point.loss_gradient)
+        if self.point.gradient is not None:
+            start.gradient = self.point.gradient.take(index).reshape(x.shape)
         is_real = x.dtype.kind == model.loss_gradient(start).dtype.kind == "f"
         factors = is_real and gram_pays(B)
         if factors and model.quadratic:

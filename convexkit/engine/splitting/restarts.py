@@ -2,7 +2,8 @@
 
 Each method is a firmly nonexpansive map T whose fixed points are the solutions. The reflection
 2T − I, drawn towards an anchor by a share 1/(k + 1), makes the residual fall like 1/k. Moving the
-anchor each time the residual has fallen to a fifth makes that a linear rate.
+anchor each time the residual has fallen to a fifth makes that a linear rate. It also moves when
+progress stops or a run has grown long, so that the weights are revised.
 """
 
 import math

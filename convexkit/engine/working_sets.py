@@ -115,7 +115,7 @@ class WorkingSets(Method):
         return self.model.A, self.penalty
 
     def _solve(self, B: LinOp, penalty: Prox, index: Array) -> Array:
-        """Minimise loss(Bx) + penalty(x) on a set, by the fastest means that B and the loss allow."""
+        """Minimise loss(Bx) + penalty(x), by the fastest means that B and the loss allow."""
         model, units = ComposedModel(self.model.loss, B), self.judge.units
         x = self.point.x.take(index).reshape(B.shape_in)
         start = Point(x, self.point.image, self.point.value, self.point.loss_gradient)

@@ -21,7 +21,7 @@ from convexkit.core.prox_algebra import Conjugate
 
 
 def prox_l1(lam: Any = 1.0) -> Prox:
-    """The ℓ1 norm Σ λᵢ |xᵢ|, over all entries.
+    """The ℓ1 norm ``Σ λᵢ |xᵢ|``, over all entries.
 
     Parameters
     ----------

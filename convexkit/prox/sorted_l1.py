@@ -19,7 +19,7 @@ PACK_ABOVE = 5000  # from here on, `_rank`'s detour pays
 
 
 def prox_sl1(lam: Any) -> Prox:
-    """The sorted ℓ1 norm Σ λᵢ |x|₍ᵢ₎, where |x|₍₁₎ ≥ |x|₍₂₎ ≥ … over all entries.
+    """The sorted ℓ1 norm ``Σ λᵢ |x|₍ᵢ₎``, where ``|x|₍₁₎ ≥ |x|₍₂₎ ≥ …`` over all entries.
 
     Parameters
     ----------
@@ -37,7 +37,7 @@ def prox_sl1(lam: Any) -> Prox:
 
 
 def proj_sl1_dual(lam: Any) -> Prox:
-    """The set C_λ = {w : Σ_{j≤i} |w|₍ⱼ₎ ≤ Σ_{j≤i} λⱼ for all i}, the dual unit ball of `prox_sl1`.
+    """The set C_λ, the dual unit ball of `prox_sl1`: ``Σ_{j≤i} |w|₍ⱼ₎ ≤ Σ_{j≤i} λⱼ`` for all i.
 
     Parameters
     ----------

@@ -13,7 +13,7 @@ from convexkit.core.smooth import Smooth
 
 
 def smooth_quad(X: Any = None, y: Any = None, weights: Any = None) -> Smooth:
-    """The least-squares loss ½ Σ wᵢ |Xb − y|ᵢ².
+    """The least-squares loss ``½ Σ wᵢ |Xb − y|ᵢ²``.
 
     Parameters
     ----------

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 from sensing import sampled_dct, sweep
-from study import Rows, Study, Tables, curves, discoveries, means, panels, sparse_signal
+from study import Rows, Study, Tables, curves, discoveries, legend, means, panels, sparse_signal
 
 import convexkit as ck
 
@@ -23,10 +23,16 @@ def signal(rng: np.random.Generator, kind: int, p: int, k: int) -> np.ndarray:
 
 def trial(rng: np.random.Generator, X: ck.LinOp, penalties: dict, k: int) -> Rows:
     (n,), (p,) = X.shape_out, X.shape_in
+    tol = 1e-6
+    if k < 50:
+        # Noise is nearly all of the objective, so only a tiny relative gap settles the support.
+        tol = 1e-9
+        # A low λ, which suits a dense signal without debiasing, would only cost time.
+        penalties = {key: h for key, h in penalties.items() if key[0] != "lasso" or key[1] > 3}
     for kind in CLASSES:
         beta = np.sqrt(2 * np.log(p)) * signal(rng, kind, p, k)
         y = X @ beta + rng.standard_normal(n)
-        for method, parameter, x, refit in sweep(X, y, penalties, tol=1e-6):
+        for method, parameter, x, refit in sweep(X, y, penalties, tol):
             errors = {"shrunk": np.sum((x - beta) ** 2), "debiased": np.sum((refit - beta) ** 2)}
             setting = {"k": k, "class": kind, "method": method, "parameter": parameter}
             yield setting | errors | discoveries(x, beta)
@@ -89,9 +95,9 @@ def main(argv: list[str] | None = None) -> Tables:
                 example.index, example[column] / p, example[f"{column} se"] / p, label=column
             )
         row[0].set(xlabel=symbol, ylabel="MSE", title=f"{method}, class 5, k = {k}")
-        row[0].legend(frameon=False)
+        legend(row[0])
         curves(row[1], excess.xs(method, level="method").rename_axis(index=names), "excess", method)
-        row[1].set(yscale="log", ylim=(0.5, 5000), ylabel="excess misfit in %")
+        row[1].set(yscale="log", ylim=(3, 10_000), ylabel="excess misfit in %")
         curves(row[2], rates.loc[method].rename_axis(index=names), "FDR", method)
         row[2].set(xscale="log")
     axes[1, 0].sharey(axes[0, 0])

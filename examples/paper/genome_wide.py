@@ -3,7 +3,18 @@
 import numpy as np
 import pandas as pd
 from scipy.stats import zscore
-from study import Rows, Study, Tables, curves, discoveries, means, nominal, panels, sparse_signal
+from study import (
+    Rows,
+    Study,
+    Tables,
+    curves,
+    discoveries,
+    legend,
+    means,
+    nominal,
+    panels,
+    sparse_signal,
+)
 
 import convexkit as ck
 
@@ -94,11 +105,11 @@ def main(argv: list[str] | None = None) -> Tables:
     axes[0, 0].plot(k, n * ck.mc_correction(X, k), "o-", ms=3, label="Monte Carlo")
     axes[0, 0].plot(k, n / (n - k - 1), label="Gaussian")
     axes[0, 0].set(xlabel="k", ylabel="n wₖ", title=f"Correction, n = {n}, p = {p}")
-    axes[0, 0].legend(frameon=False)
+    legend(axes[0, 0])
     for q, lam in weights.items():
-        axes[1, 0].plot(lam[: p // 4], "o-", markevery=[lam[: p // 4].argmin()], label=f"q = {q}")
-    axes[1, 0].set(xlabel="rank", ylabel="λ", title="Weights")
-    axes[1, 0].legend(frameon=False)
+        axes[1, 0].semilogx(range(1, p + 1), lam, "o-", markevery=[lam.argmin()], label=f"q = {q}")
+    axes[1, 0].set(xlabel="rank", ylabel="λ", title="Weights and critical points")
+    legend(axes[1, 0])
     for ax, signal in zip(axes[0, 1:], STRENGTHS, strict=True):
         curves(ax, slope.loc[signal], "FDR", f"SLOPE, {signal} signals")
         nominal(ax, *LEVELS)

@@ -2,7 +2,18 @@
 
 import numpy as np
 import pandas as pd
-from study import Rows, Study, Tables, curves, discoveries, means, nominal, panels, sparse_signal
+from study import (
+    Rows,
+    Study,
+    Tables,
+    curves,
+    discoveries,
+    legend,
+    means,
+    nominal,
+    panels,
+    sparse_signal,
+)
 
 import convexkit as ck
 
@@ -69,7 +80,7 @@ def main(argv: list[str] | None = None) -> Tables:
         for method, part in groups:
             ax.hist(part[column], np.linspace(0, 1, 26), alpha=0.6, label=method)
         ax.set(xlabel=label, ylabel="replicates", title=f"k = {examined}")
-        ax.legend(frameon=False)
+        legend(ax)
     for _, part in groups:
         axes[1, 1].plot(part["FDR"], part["power"], ".", ms=2)
     axes[1, 1].set(xlabel="FDP", ylabel="TPP", title=f"k = {examined}")

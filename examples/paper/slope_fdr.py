@@ -84,7 +84,7 @@ def main(argv: list[str] | None = None) -> Tables:
     study.save("slope-gaussian", figure)
 
     figure, (left, middle, right) = panels(1, 3)
-    rows = study.simulate("slope-orthogonal", orthogonal, study.pick(30, 500, 500), p)
+    rows = study.simulate("slope-orthogonal", orthogonal, study.pick(30, 500, 4000), p)
     table = means(rows, ["q", "k"], ["FDR"])
     table["bound"] = [q * (1 - k / p) for q, k in table.index]
     study.show("Orthogonal design", table)

@@ -67,7 +67,7 @@ class Study:
         for name in table.columns:
             if f"{name} se" in table:
                 text[name] += " ± " + text.pop(f"{name} se")
-        text = text.replace({" ± nan": "", "^nan$": "–"}, regex=True)
+        text = text.replace(" ± nan", "", regex=True).replace("nan", "–")
         print(f"\n{title}\n{text.to_string()}", flush=True)
 
     def save(self, name: str, figure: Figure) -> None:
@@ -112,7 +112,7 @@ def means(rows: pd.DataFrame, by: list[str], columns: list[str]) -> pd.DataFrame
 
 def panels(rows: int, columns: int, **options: Any) -> tuple[Figure, Any]:
     """A figure with a grid of axes."""
-    size = 3.4 * columns, 2.9 * rows
+    size = 3.4 * columns, 3.3 * rows
     return plt.subplots(rows, columns, figsize=size, layout="constrained", **options)
 
 
@@ -124,7 +124,12 @@ def curves(ax: Axes, table: pd.DataFrame, y: str, title: str = "", fmt: str = "o
         position, error = part.index.get_level_values(x), part.get(f"{y} se")
         ax.errorbar(position, part[y], error, fmt=fmt, color=f"C{i}", ms=3, lw=1, label=name)
     ax.set(xlabel=x, ylabel=y, title=title)
-    ax.legend(fontsize="small", frameon=False)
+    legend(ax)
+
+
+def legend(ax: Axes) -> None:
+    """A legend below the axes, where it hides no data."""
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, fontsize=9, frameon=False)
 
 
 def nominal(ax: Axes, *levels: float) -> None:

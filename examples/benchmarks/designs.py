@@ -30,9 +30,9 @@ def with_response(X: Any, k: int, rng: np.random.Generator) -> Data:
     return X, y - y.mean()
 
 
-def gaussian(n: int, p: int, k: int, rho: float) -> Data:
+def gaussian(n: int, p: int, k: int, rho: float, seed: int = 0) -> Data:
     """Columns i and j have correlation rho^|i−j|."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     shocks = rng.standard_normal((n, p))
     shocks[:, 1:] *= np.sqrt(1 - rho**2)
     return with_response(standardized(signal.lfilter([1], [1, -rho], shocks)), k, rng)

@@ -33,3 +33,12 @@ def logistic_gap(X: Any, y: np.ndarray, lam: np.ndarray, b: np.ndarray) -> float
     primal = np.sum(np.logaddexp(0, eta) - y * eta) + descending(b) @ lam
     dual = -np.sum(xlogy(chance, chance) + xlogy(1 - chance, 1 - chance))
     return float((primal - dual) / primal)
+
+
+def dantzig_errors(
+    X: Any, y: np.ndarray, lam: np.ndarray, b: np.ndarray, w: np.ndarray
+) -> tuple[float, float]:
+    """The sorted Dantzig selector's gap against the multiplier w, and b's infeasibility."""
+    w = w / max(1.0, abs(X.T @ (X @ w)).max())
+    bound = (X @ w) @ y - descending(w) @ lam
+    return abs(1 - bound / abs(b).sum()), max(dual_norm(X.T @ (y - X @ b), lam) - 1, 0.0)

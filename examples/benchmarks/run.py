@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import curves
+import dantzig
 import kernels
 import memory
 import regression
@@ -36,6 +37,8 @@ SECTIONS = {
     "prox": Section("The sorted ℓ1 prox: speed-up", kernels.sorted_prox),
     "dct": Section("Restricted DCT, p = 262,144", kernels.restricted_dct),
     "phantom": Section("Phantom from DCT samples, in the Haar basis", kernels.phantom),
+    "dantzig": Section("Sorted Dantzig selector: speed-up", dantzig.against_cvxpy, True),
+    "dantzig-large": Section("The same on large problems", dantzig.large),
     "memory": Section("Peak extra memory", memory.extra_memory),
     "scaling": Section("Ten times the columns: growth", memory.more_columns),
     "memmap": Section("A memory-mapped design (writes a 2 GB file)", memory.memory_map),

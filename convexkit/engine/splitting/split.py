@@ -67,7 +67,7 @@ class Split:
             max(term.natural_length(term.image(zero)), norm(term.image(zero))) / term.norm
             for term in self.terms
         ]
-        if length := max(wishes) or norm(x):
+        if length := max(*wishes, 1e-3 * norm(x)) if any(wishes) else norm(x):
             return length
         radii = [norm(term.nearest(term.image(far))) / term.norm for term in self.terms]
         return min((radius for radius in radii if 0 < radius < 1e50), default=1.0)

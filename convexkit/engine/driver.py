@@ -54,7 +54,7 @@ class Budget:
     """The iterations and time of a solve, which its inner solves draw on too."""
 
     def __init__(self, max_iter: int, max_time: float | None) -> None:
-        self.n_iter, self.max_iter = 0, max_iter
+        self.n_iter, self.min_iter, self.max_iter = 0, 0, max_iter
         self.started = time.perf_counter()
         self.max_time = math.inf if max_time is None else max_time
 
@@ -93,7 +93,7 @@ def drive(
         else:
             return progress.best, Status.DIVERGED
         stop = observe is not None and observe(current)
-        if current.error <= tol:
+        if current.error <= tol and budget.n_iter >= budget.min_iter:
             return current, Status.CONVERGED
         if stop:
             return progress.best, Status.STOPPED

@@ -21,7 +21,7 @@ class Point:
     value: float | None = None
     loss_gradient: Array | None = None
     gradient: Array | None = None
-    dual_direction: tuple[Array | None, Array] | None = None
+    dual_direction: tuple[Array, Array] | None = None
 
 
 class Model(ABC):
@@ -86,8 +86,13 @@ class ComposedModel(Model):
 
     def toward(self, start: Point, end: Point, share: float) -> Point:
         point = Point(mix(start.x, end.x, share), mix(start.image, end.image, share))
-        if self.quadratic:
-            # So the one adjoint is spent at the iterate, where the certificate wants it.
+        if not self.quadratic:
+            return point
+        # Gradients mix too, so the one adjoint is spent where the certificate wants it.
+        if start.dual_direction and end.dual_direction:
+            slope, gradient = map(mix, start.dual_direction, end.dual_direction, (share, share))
+            point.dual_direction = slope, gradient
+        else:
             point.gradient = mix(self.gradient(start), self.gradient(end), share)
         return point
 

@@ -1,6 +1,7 @@
 """Regularisation paths: one problem at many strengths of its penalty."""
 
 import math
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -17,6 +18,7 @@ from convexkit.core.smooth import Smooth, as_smooth
 from convexkit.engine.certificate import ComposedCertificate
 from convexkit.engine.choice import find_method
 from convexkit.engine.driver import Budget
+from convexkit.engine.model import Point
 from convexkit.engine.options import Options
 from convexkit.engine.problem import Problem, pose
 from convexkit.engine.report import shortfall
@@ -138,19 +140,34 @@ def tfocs_path(
 def _follow(
     problem: Problem, alphas: Iterable[float], options: Options, stop_early: bool
 ) -> Iterator[Result]:
-    model, start = problem.model, problem.start
-    clock, losses = Budget(options.max_iter, options.max_time), []
+    model, clock = problem.model, Budget(options.max_iter, options.max_time)
+    recent: deque[tuple[float, Point]] = deque(maxlen=2)
+    last, losses, least = problem.start, [], _least_loss(problem)
     for alpha in alphas:
         budget = Budget(options.max_iter, clock.max_time - clock.elapsed())
-        scaled = replace(problem, penalty=alpha * problem.penalty, start=start)
+        scaled = replace(problem, penalty=alpha * problem.penalty, start=last)
+        if len(recent) == 2 and (guess := _extrapolate(scaled, alpha, *recent)):
+            scaled.start, budget.min_iter = guess, 1  # only a prox gives exact zeros and ties
         result, point = run(scaled, options, budget)
         yield result
-        start = point or model.at(result.x)
-        losses.append(model.value(start))
+        last = point or model.at(result.x)
+        recent.append((alpha, last))
+        losses.append(model.value(last))
         if result.status in (Status.MAX_TIME, Status.STOPPED):
             return
-        if stop_early and _has_saturated(losses, _least_loss(problem)):
+        if stop_early and _has_saturated(losses, least):
             return
+
+
+def _extrapolate(
+    problem: Problem, alpha: float, earlier: tuple[float, Point], latest: tuple[float, Point]
+) -> Point | None:
+    """The line through two solutions: the path itself for least squares, while a pattern lasts."""
+    ahead, behind = latest[0] - alpha, earlier[0] - latest[0]
+    if not 0 < ahead < 2 * behind:
+        return None
+    guess = problem.model.toward(latest[1], earlier[1], -float(ahead / behind))
+    return guess if math.isfinite(problem.model.value(guess) + problem.penalty(guess.x)) else None
 
 
 def _least_loss(problem: Problem) -> float:

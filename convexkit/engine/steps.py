@@ -70,9 +70,9 @@ class Backtracking(FixedStep):
         return False
 
 
-def first_step(model: Model, penalty: Prox, start: Point) -> float:
+def first_step(model: Model, penalty: Prox, start: Point, gradient: Array | None = None) -> float:
     """A guess in the problem's own units: the step at which a parabola would reach zero."""
-    gradient = model.gradient(start)
+    gradient = model.gradient(start) if gradient is None else gradient
     guesses = [
         (2 * abs(model.value(start)), inner(gradient, gradient)),
         (norm(start.x), norm(gradient)),

@@ -58,7 +58,8 @@ class WorkingSets(Method):
         if start.x.dtype.char in "fF":
             x = in_double(start.x)
             start = self.model.at(x) if x.any() else self.model.at_zero(x.dtype)
-        self.point, self.step_length = start, first_step(self.model, self.penalty, start)
+        gradient = self.certificate.direction(start)[1]  # the product that the gap needs anyway
+        self.point, self.step_length = start, first_step(self.model, self.penalty, start, gradient)
         self.objective = self.error = self.inner_tol = self.moved = math.inf
 
     def assess(self, tol: float) -> Assessment:
@@ -85,11 +86,7 @@ class WorkingSets(Method):
 
     def step(self) -> None:
         index = self._choose()
-        # Precision is wasted on a set that is still changing, and was lacking on one that is not.
-        changing = self.recruiter.n_violators / index.size
-        worthwhile = min(self.error, 1.0) * min(changing**4, 0.3)
-        tighter = self.inner_tol * (0.9 if changing else 0.1)
-        self.inner_tol = min(max(worthwhile, 0.8 * self.options.tol), tighter)
+        self.inner_tol = self._next_tolerance(self.recruiter.n_violators / index.size)
         B, penalty = self._restricted(index)
         with self.budget.at_most(1000 + self.budget.n_iter):  # in case it is the wrong set
             new = self._solve(B, penalty, index)
@@ -97,6 +94,14 @@ class WorkingSets(Method):
         self.point = self._embed(B, index, new)
         rounded = in_precision(new, self.reported.x.dtype)
         self.reported = self.point if rounded is new else self._embed(B, index, rounded)
+
+    def _next_tolerance(self, changing: float) -> float:
+        """Precision is wasted on a set that is changing, and was lacking on one that is not."""
+        final = 0.8 * self.options.tol
+        if self.inner_tol == math.inf and not self.recruiter.turned_away:
+            return final  # a first set with room for all is usually the last
+        worthwhile = min(self.error, 1.0) * min(changing**4, 0.3)
+        return min(max(worthwhile, final), self.inner_tol * (0.9 if changing else 0.1))
 
     def _choose(self) -> Array:
         if offers(self.penalty, "restrict"):

@@ -65,7 +65,8 @@ def test_a_response_of_zero_has_a_path_of_one_point():
     assert (path.alphas.tolist(), path.coefs.tolist()) == ([0], [[0, 0]])
 
 
-def test_columns_and_gradients_are_carried_along(rng):
+@pytest.mark.parametrize("weights", [1.0, first_free(400)])
+def test_columns_and_gradients_are_carried_along(weights, rng):
     X, y = correlated(rng, 60, 400)
     gathered, products = [], []
 
@@ -84,9 +85,17 @@ def test_columns_and_gradients_are_carried_along(rng):
             gathered.extend(index)
             return ck.as_linop(X[:, index])
 
-    ck.tfocs_path(ck.smooth_quad(Watched(), y), ck.prox_l1(), n_alphas=30, alpha_min_ratio=0.1)
-    assert len(gathered) == len(set(gathered))
-    assert len(products) < 45
+    f, h = ck.smooth_quad(Watched(), y), ck.prox_l1(weights)
+    ck.tfocs_path(f, h, n_alphas=30, alpha_min_ratio=0.1)
+    penalised = [j for j in gathered if j]
+    assert len(penalised) == len(set(penalised))
+    assert len(products) < 40
+
+
+def test_a_guess_is_never_returned_however_loose_the_tolerance():
+    # The line through the solutions at 5 and 4 misses the entry that joins at 3.
+    path = ck.tfocs_path(ck.smooth_quad(y=[100, 3]), ck.prox_l1(), [5, 4, 2.5], tol=0.01)
+    assert np.count_nonzero(path.coefs[-1]) == 2
 
 
 def test_points_that_fall_short_give_one_warning(rng):

@@ -83,6 +83,7 @@ class Fista(Ista):
     def advance(self) -> Move:
         if not (self.model.quadratic or math.isfinite(self.model.value(self.origin))):
             self.forget()  # the extrapolation left the domain
+        self.move = None  # its arrays would add to the peak of memory
         previous, move = self.point, descend(self.model, self.penalty, self.origin, self.rule)
         self.point = move.point
         if self.options.restart and inner(move.displacement, move.point.x - previous.x) < 0:
@@ -116,27 +117,32 @@ class SpectralFista(Fista):
         found = super().assess(tol)
         if self.options.callback is None and not self.judge.certificate.costs_a_product:
             # A step seldom gains two digits, so checks before the end is near are wasted.
-            self.stride = 1 + sum(found.error > tol * 100**k for k in (1, 2))
+            far = sum(found.error > tol * 100**k for k in (1, 2))
+            # In a long solve, overshooting by a few steps costs less than checking each one.
+            self.stride = max(1 + far, min(math.isqrt(self.n_steps // 4), 10))
         return found
 
     def advance(self) -> Move:
         if self.spectral and self.move is not None:
-            if move := self._spectral_move(self.move):
+            step, self.move = self._spectral_step(self.move), None
+            if step and (move := self._safe_move(step)):
                 return move
             self.spectral = False
             self.forget()
         return super().advance()
 
-    def _spectral_move(self, last: Move) -> Move | None:
-        """The step that suits the curvature along the last one, if it is safe and pays."""
+    def _spectral_step(self, last: Move) -> float | None:
+        """The length that suits the curvature along the last step, while such lengths pay."""
         bend = self.model.bend(last.origin, last.point, last.displacement)
         self.lengths.append(math.sqrt(last.squared_length) / last.step)
         slow = len(self.lengths) == self.lengths.maxlen and self.lengths[-1] > self.lengths[0] / 4
-        if slow or not bend > 0:
-            return None
+        return None if slow or not bend > 0 else last.squared_length / bend
+
+    def _safe_move(self, step: float) -> Move | None:
+        """The move of this length, if it ends below the worst of the last few objectives."""
         if not self.objectives:
             self.objectives.append(self.judge.objective(self.point))
-        move = try_step(self.model, self.penalty, self.point, last.squared_length / bend)
+        move = try_step(self.model, self.penalty, self.point, step)
         objective = self.judge.objective(move.point)
         if not objective < max(self.objectives):
             return None

@@ -99,5 +99,5 @@ def try_step(model: Model, penalty: Prox, origin: Point, step: float) -> Move:
 def descend(model: Model, penalty: Prox, origin: Point, rule: FixedStep) -> Move:
     """The first proximal gradient step that the rule accepts."""
     while not rule.accepts(model, move := try_step(model, penalty, origin, rule.step)):
-        pass
+        del move  # before the next one is allocated
     return move

@@ -1,10 +1,11 @@
 """The plot of gap against time."""
 
-import time
+from functools import partial
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+from measure import race
 from referee import squares_gap
 from regression import cases, sortedl1_fit
 
@@ -21,16 +22,12 @@ def gap_against_time(file: Path) -> None:
         "sortedl1": sortedl1_fit,
     }
     problems = list(cases({"wide": (0.1,), "sparse": (0.1,), "wheat": (0.02,)}))
-    figure, panels = plt.subplots(1, len(problems), sharey=True, figsize=(10, 3.2), layout="tight")
+    figure, panels = plt.subplots(1, len(problems), sharex=True, sharey=True, figsize=(10, 3.2))
     for ax, (case, *data) in zip(panels, problems, strict=True):
         for name, solve in solvers.items():
-            seconds, gaps = [], []
-            for tol in np.geomspace(1e-1, 1e-6, 6):
-                time.sleep(0.15)
-                started = time.perf_counter()
-                b = solve(*data, tol=tol)
-                seconds.append(time.perf_counter() - started)
-                gaps.append(squares_gap(*data, b))
+            runs = race(*(partial(solve, *data, tol=tol) for tol in np.geomspace(1e-1, 1e-6, 6)))
+            seconds = [run.seconds for run in runs]
+            gaps = [squares_gap(*data, run.answer) for run in runs]
             ax.loglog(seconds, gaps, "o-", markersize=4, label=name)
         ax.set(title=case, xlabel="seconds")
     panels[0].set_ylabel("relative duality gap")

@@ -1,5 +1,7 @@
 """Methods for sums of penalties, penalties behind operators, and constraints.
 
-`terms` and `split` state the problem as Σ hₖ(Bₖx + cₖ). A method advances a `Guess`, which
-`judge` assesses and `rays` examines for signs that there is no solution.
+`written` turns the caller's parts into a `Split`, which is Σ hₖ(Bₖx + cₖ) as a list of `terms`.
+`choice` picks a method: `two_sided_sets` where they apply, else `staged`, which runs `primal_dual`
+and then `graph_admm`. Those two share `restarts`, and work in the units that `scaling` gives them.
+A method advances a `Guess`. `split_judge` assesses it, and `rays` looks for signs of no solution.
 """

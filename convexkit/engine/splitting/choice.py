@@ -6,15 +6,16 @@ from convexkit.core.inputs import check_dense_size
 from convexkit.engine.driver import Budget, Method
 from convexkit.engine.options import Options
 from convexkit.engine.problem import Problem
-from convexkit.engine.splitting.admm import Admm, basis_shape
-from convexkit.engine.splitting.judge import SplitJudge
+from convexkit.engine.splitting.graph_admm import GraphAdmm, basis_shape
 from convexkit.engine.splitting.primal_dual import PrimalDual
 from convexkit.engine.splitting.restarts import Restarted
 from convexkit.engine.splitting.scaling import Scaling
 from convexkit.engine.splitting.smoothed_dual import SmoothedDual
-from convexkit.engine.splitting.split import Split, WrittenSplit
+from convexkit.engine.splitting.split import Split
+from convexkit.engine.splitting.split_judge import SplitJudge
 from convexkit.engine.splitting.staged import Staged
-from convexkit.engine.splitting.working_sets import TwoSidedSets, takes_working_sets
+from convexkit.engine.splitting.two_sided_sets import TwoSidedSets, takes_working_sets
+from convexkit.engine.splitting.written import WrittenSplit
 
 
 def _split(problem: Problem, options: Options) -> Split:
@@ -25,7 +26,7 @@ def _split(problem: Problem, options: Options) -> Split:
 
 def _named(kind: type[Restarted], problem: Problem, options: Options, budget: Budget) -> Method:
     split = _split(problem, options)
-    if kind is Admm:
+    if kind is GraphAdmm:
         check_dense_size(basis_shape(split), "method 'admm'")
     return kind(SplitJudge(split), Scaling(split), split.start, options.restart)
 
@@ -38,4 +39,6 @@ def automatic_splitting(problem: Problem, options: Options, budget: Budget) -> M
     return Staged(split, split.start, options.restart)
 
 
-SPLITTING_METHODS = {kind.name: partial(_named, kind) for kind in (PrimalDual, Admm, SmoothedDual)}
+SPLITTING_METHODS = {
+    kind.name: partial(_named, kind) for kind in (PrimalDual, GraphAdmm, SmoothedDual)
+}

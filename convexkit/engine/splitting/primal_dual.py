@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from convexkit.core.numerics import Array, inner
 from convexkit.engine.splitting.restarts import Restarted
 from convexkit.engine.splitting.split import Guess
@@ -16,9 +14,9 @@ class PrimalDual(Restarted):
     """
 
     name = "primal-dual"
+    weighs_direct = False
 
     def first_weights(self) -> Array:
-        self.norms = np.array([term.norm for term in self.split.others])
         return self.split.forces[1:] / (self.norms * self.split.length)
 
     def arguments(self, guess: Guess) -> list[Array]:

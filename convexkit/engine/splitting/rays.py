@@ -6,8 +6,8 @@ import numpy as np
 
 from convexkit.core.numerics import Array, inner, norm, slack
 from convexkit.engine.judge import falls_without_bound
-from convexkit.engine.splitting.judge import SplitJudge
 from convexkit.engine.splitting.split import Guess, Split
+from convexkit.engine.splitting.split_judge import SplitJudge
 
 REMOTE = 1e10  # a feasible point this many times the size of the data counts as none
 

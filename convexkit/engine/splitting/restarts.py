@@ -14,12 +14,13 @@ import numpy as np
 from convexkit.core.numerics import Array, epsilon, norm
 from convexkit.engine.driver import Assessment, Halt, Method
 from convexkit.engine.result import Status
-from convexkit.engine.splitting.judge import SplitJudge
 from convexkit.engine.splitting.rays import is_infeasible, is_unbounded
 from convexkit.engine.splitting.scaling import Scaling
 from convexkit.engine.splitting.split import Guess
+from convexkit.engine.splitting.split_judge import SplitJudge
 
 CHECK_EVERY = 8  # steps between measurements of the residual
+RAYS_AFTER = 50  # steps before a drift is examined as a sign of no solution
 RANGE = 1e5  # how far a weight may stray from the ratio of the sizes of y and z
 MAX_REBALANCE = 1e3  # the largest imbalance that one restart believes
 
@@ -28,8 +29,7 @@ class Restarted(Method):
     """A fixed-point iteration with one weight for each term: the size of y over that of z."""
 
     stride = 20
-    weights: Array
-    norms: Array  # of the operators that the weights belong to
+    weighs_direct: bool  # whether the direct term has a weight, as all the others do
 
     def __init__(self, judge: SplitJudge, scaling: Scaling, guess: Guess, restart: bool) -> None:
         self.judge, self.scaling, self.split, self.restarts = judge, scaling, scaling.split, restart
@@ -37,10 +37,13 @@ class Restarted(Method):
         self.state: list[Array] = []
         self.n_steps = self.age = 0
         self.settled = False
+        self.weighted = slice(0 if self.weighs_direct else 1, None)
+        self.norms = np.array([term.norm for term in self.split.terms[self.weighted]])
         self.weights = self.first_weights()
 
     @abstractmethod
-    def first_weights(self) -> Array: ...
+    def first_weights(self) -> Array:
+        """The weights that the guessed sizes of x and of the multipliers suggest."""
 
     @abstractmethod
     def encode(self, guess: Guess) -> list[Array]:
@@ -101,10 +104,9 @@ class Restarted(Method):
         """Start afresh from the current guess, with weights that suit the way it has come."""
         old, new = self.origin, self.guess
         self.origin, self.state, self.age = new, [], 0
-        multipliers = new.y[-len(self.weights) :]
         primal, primal_runs = _travel(self.arguments(old), self.arguments(new))
-        dual, dual_runs = _travel(old.y[-len(self.weights) :], multipliers)
-        if self.n_steps > 50:
+        dual, dual_runs = _travel(old.y[self.weighted], new.y[self.weighted])
+        if self.n_steps > RAYS_AFTER:
             old, new = self.scaling.unscaled(old), self.answer()
             if dual_runs.any() and is_infeasible(self.judge.split, old, new):
                 raise Halt(Status.INFEASIBLE)
@@ -114,13 +116,13 @@ class Restarted(Method):
 
     def _rebalance(self, travelled: Array) -> None:
         """Move each weight half way, on a log scale, to the ratio of the distances travelled."""
-        guess, count = self.guess, len(self.weights)
+        guess = self.guess
         forces = np.array(
             [t.norm * norm(y) for t, y in zip(self.split.terms, guess.y, strict=True)]
         )
         # The weight at which y would be as large as z, for a force Bᴴy of one.
         natural = 1 / (self.norms * self.sizes(guess))
-        own = natural * forces[-count:]
+        own = natural * forces[self.weighted]
         # That weight has the least rounding error. Leaning to it also keeps a multiplier that
         # wanders among equally good ones from freezing x, which residuals notice and gaps do not.
         lean = 1.0 if self.settled else 0.0 if self.judge.has_conjugates else 0.15

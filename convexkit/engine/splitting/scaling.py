@@ -36,8 +36,7 @@ class Scaling:
                 break
 
     def _even_rows(self) -> bool:
-        scaled = [(k, term.row_norms) for k, term in enumerate(self.split.terms)]
-        return self._adopt({k: 1 / _uneven(norms) for k, norms in scaled})
+        return self._adopt({k: 1 / _uneven(t.row_norms) for k, t in enumerate(self.split.terms)})
 
     def _even_columns(self) -> bool:
         terms = zip(self.split.others, self.original.others, strict=True)
@@ -67,7 +66,7 @@ class Scaling:
         operator = None
         if k:
             shapes = self.original.start.x.shape, self.original.start.z[k].shape
-            operator = Rescaled(factor, term.operator, 1 / self.factors[0], *shapes)
+            operator = RescaledOp(factor, term.operator, 1 / self.factors[0], *shapes)
         return RescaledTerm(term, operator, factor, self.pairings.get(k) or term.pair)
 
     def scaled(self, guess: Guess) -> Guess:
@@ -107,11 +106,8 @@ def _entrywise_pairing(split: Split, k: int) -> Pairing | None:
     """A form of the term's `pair` that takes one step for each entry, if it has one."""
     term = split.terms[k]
     if not term.constrains:
-        return (
-            term.pair
-            if offers(term.h, "curvature") and not offers(term.h, "least_squares")
-            else None
-        )
+        is_entrywise = offers(term.h, "curvature") and not offers(term.h, "least_squares")
+        return term.pair if is_entrywise else None
 
     def as_set(v: Array, t: Array) -> tuple[Array, Array]:
         z = term.h.prox(v, 1.0)
@@ -156,27 +152,25 @@ class RescaledTerm(Term):
         return self.factor * self.inner.nearest(v / self.factor)
 
     def natural_length(self, v: Array) -> float:
-        return (
-            super().natural_length(v)
-            if self.constrains
-            else self.inner.natural_length(v / self.factor)
-        )
+        if self.constrains:
+            return super().natural_length(v)
+        return self.inner.natural_length(v / self.factor)
 
 
 @frozen
-class Rescaled(LinOp):
-    """rows∘B(columns∘x), where None is the identity."""
+class RescaledOp(LinOp):
+    """row_factors∘B(column_factors∘x), where None is the identity."""
 
-    rows: Any
+    row_factors: Any
     inner: LinOp | None
-    columns_by: Any
+    column_factors: Any
     shape_in: Any
     shape_out: Any
 
     def forward(self, x: Array) -> Array:
-        x = self.columns_by * x
-        return self.rows * (x if self.inner is None else self.inner.forward(x))
+        x = self.column_factors * x
+        return self.row_factors * (x if self.inner is None else self.inner.forward(x))
 
     def adjoint(self, y: Array) -> Array:
-        y = self.rows * y
-        return self.columns_by * (y if self.inner is None else self.inner.adjoint(y))
+        y = self.row_factors * y
+        return self.column_factors * (y if self.inner is None else self.inner.adjoint(y))

@@ -6,6 +6,7 @@ from convexkit.core.numerics import Array, inner, norm
 from convexkit.engine.judge import is_rounding
 from convexkit.engine.proximal_gradient import next_theta
 from convexkit.engine.splitting.primal_dual import PrimalDual
+from convexkit.engine.splitting.restarts import RAYS_AFTER
 from convexkit.engine.splitting.split import Guess
 
 STRETCH = 10.0  # 1/μ, in primal steps of the primal–dual method
@@ -42,7 +43,7 @@ class SmoothedDual(PrimalDual):
         travel = [new - old for new, old in zip(y, previous, strict=True)]
         way = inner(x - centre, x - centre)
         # Only an accurate stage can show that an x which runs away is on a feasible ray.
-        runs = self.n_steps > 50 and way > inner(centre, centre)
+        runs = self.n_steps > RAYS_AFTER and way > inner(centre, centre)
         enough = (1e-12 if runs else ACCURACY) ** 2 * way / self.tau
         if self._inner(move, move) <= enough or self.age >= LONGEST_STAGE:
             self._next_stage()

@@ -8,12 +8,13 @@ from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
 
 from convexkit.core.numerics import Array, norm
 from convexkit.core.part import offers
 from convexkit.engine.splitting.restarts import Restarted
+from convexkit.engine.splitting.scaling import Scaling
 from convexkit.engine.splitting.split import Guess, Split
+from convexkit.engine.splitting.split_judge import SplitJudge
 
 LEAP_EVERY = 16
 MEMORY = 48  # the states that a leap may mix
@@ -26,12 +27,14 @@ def basis_shape(split: Split) -> tuple[int, int]:
     return columns + sum(rows), min(columns, sum(rows))
 
 
-class Admm(Restarted):
+class GraphAdmm(Restarted):
     """Douglas–Rachford splitting. The state is one real vector: √weight·(z + y/weight) by term."""
 
     name = "admm"
+    weighs_direct = True
 
-    def first_weights(self) -> Array:
+    def __init__(self, judge: SplitJudge, scaling: Scaling, guess: Guess, restart: bool) -> None:
+        super().__init__(judge, scaling, guess, restart)
         split = self.split
         self.like = split.start.z
         sizes = [_reals(z).size for z in self.like]
@@ -44,16 +47,18 @@ class Admm(Restarted):
         self.matrix = np.vstack([self._matrix(k) for k in range(1, len(sizes))])
         zero = np.zeros_like(split.start.x)
         self.offset = self._packed([term.image(zero) for term in split.terms])
-        self.factored = np.full(len(sizes), np.nan)
-        self.norms = np.array([term.norm for term in split.terms])
-        return split.forces / (self.norms**2 * split.length)
+        self.factored = np.full(len(sizes), np.nan)  # the weights behind `basis`
+        self.recent: deque[tuple[Array, Array]] = deque(maxlen=MEMORY)
+
+    def first_weights(self) -> Array:
+        return self.split.forces / (self.norms**2 * self.split.length)
 
     def _matrix(self, k: int) -> Array:
         """The real matrix of a term's operator."""
         term, x, z = self.split.terms[k], self.like[0], self.like[k]
-        if offers(term.operator, "explicit") and x.dtype.kind == z.dtype.kind == "f":
-            matrix = term.operator.explicit()  # type: ignore[union-attr]
-            return matrix.toarray() if sparse.issparse(matrix) else matrix
+        B = term.operator
+        if B is not None and offers(B, "explicit") and x.dtype.kind == z.dtype.kind == "f":
+            return B.to_dense()
         if z.size < x.size:
             return np.array([_reals(term.adjoint(unit), x) for unit in _units(z)])
         return np.array([_reals(term.forward(unit), z) for unit in _units(x)]).T
@@ -70,14 +75,13 @@ class Admm(Restarted):
         return np.where(sizes > 0, sizes, self.norms * norm(guess.x))
 
     def encode(self, guess: Guess) -> list[Array]:
-        self.recent: deque[tuple[Array, Array]] = deque(maxlen=MEMORY)
+        self.recent.clear()
         change = self.weights / self.factored
         if not change.max() < 2 * change.min():
             self._factorise()
         # Only the ratios of the weights enter the factorisation.
-        self.steps = (
-            1 / (self.factored * np.exp(np.log(self.weights / self.factored).mean()))
-        ).tolist()
+        level = np.exp(np.log(self.weights / self.factored).mean())
+        self.steps = (1 / (self.factored * level)).tolist()
         parts = [z + t * y for z, y, t in zip(guess.z, guess.y, self.steps, strict=True)]
         return [self.roots * self._packed(parts)]
 
@@ -89,8 +93,8 @@ class Admm(Restarted):
         rows, columns = self.matrix.shape
         M = self.roots[columns:, None] * self.matrix
         M /= self.roots[:columns]
-        self.sign = 1.0 if columns <= rows else -1.0
-        blocks = [np.eye(columns), M] if columns <= rows else [-M.T, np.eye(rows)]
+        self.spans_graph = columns <= rows
+        blocks = [np.eye(columns), M] if self.spans_graph else [-M.T, np.eye(rows)]
         self.basis = np.linalg.qr(np.vstack(blocks))[0]
         self.shift = self.roots * self.offset
 
@@ -105,7 +109,7 @@ class Admm(Restarted):
         z = self.roots * self.buffer
         reflected = 2 * z - state[0] - self.shift
         along = self.basis @ (reflected @ self.basis)
-        moved = state[0] - z + self.shift + along if self.sign > 0 else z - along
+        moved = state[0] - z + self.shift + along if self.spans_graph else z - along
         self.recent.append((state[0], moved))
         return [moved]
 

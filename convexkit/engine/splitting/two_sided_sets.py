@@ -13,8 +13,8 @@ from convexkit.core.prox import Prox
 from convexkit.engine.driver import Assessment, Budget, Halt, Method, drive
 from convexkit.engine.result import Status
 from convexkit.engine.splitting.blocks import block_of
-from convexkit.engine.splitting.judge import SplitJudge
 from convexkit.engine.splitting.split import Guess, Split
+from convexkit.engine.splitting.split_judge import SplitJudge
 from convexkit.engine.splitting.staged import Staged
 from convexkit.engine.splitting.terms import BallTerm, Term
 
@@ -52,7 +52,7 @@ class TwoSidedSets(Method):
         self.guess, self.settled = split.start, False
         self.rows = self.columns = np.empty(0, np.intp)
         self.error = self.error_when_pruned = np.inf
-        self.whole: Method | None = None
+        self.whole: Method | None = None  # takes over if a block is infeasible
 
     def assess(self, tol: float) -> Assessment:
         if self.whole is not None:
@@ -101,12 +101,8 @@ class TwoSidedSets(Method):
     def _block(self) -> Split:
         term, rows = self.term, self.rows
         assert term.operator is not None
-        B = block_of(
-            term.operator,
-            rows,
-            self.columns,
-            real=self.guess.x.dtype.kind == self.guess.y[1].dtype.kind == "f",
-        )
+        real = self.guess.x.dtype.kind == self.guess.y[1].dtype.kind == "f"
+        B = block_of(term.operator, rows, self.columns, real)
         offset = None if term.offset is None else term.offset.take(rows)
         bound = BallTerm(self.dual_norm.restrict(rows), B, offset)
         direct = Term(self.split.direct.h.restrict(self.columns))

@@ -47,7 +47,7 @@ class SplitJudge:
         infeasibility = by_row = gain = 0.0
         for term, v, z, y in zip(self.terms, images, inside, guess.y, strict=True):
             if z is not v:
-                infeasibility = max(infeasibility, self.infeasibility(term, x, v, z))
+                infeasibility = max(infeasibility, self._infeasibility(term, x, v, z))
                 by_row = max(by_row, self.violation_by_row(term, x, v, z))
                 gain += abs(inner(y, v - z))  # what the objective owes to the violation
 
@@ -65,8 +65,8 @@ class SplitJudge:
                 error, gap, dual = min(error, residual), None, guess.y
         # Of two points far from optimal, the more nearly feasible is the better.
         error = max(min(error, 1 + infeasibility), infeasibility, by_row)
-        dual = self.split.multipliers(dual)  # type: ignore[assignment]
-        return Assessment(answer, objective, error, gap, dual, infeasibility, settled)
+        multipliers = self.split.multipliers(dual)
+        return Assessment(answer, objective, error, gap, multipliers, infeasibility, settled)
 
     def _tidied(self, x: Array) -> Array:
         """x moved into the other sets on x itself, where that keeps its zeros."""
@@ -79,7 +79,7 @@ class SplitJudge:
                     x = moved
         return x
 
-    def infeasibility(self, term: Term, x: Array, v: Array, nearest: Array) -> float:
+    def _infeasibility(self, term: Term, x: Array, v: Array, nearest: Array) -> float:
         """How far v = Bx + c lies outside the term's domain, relative to the data."""
         if offers(term.h, "gauge") and (gauge := float(term.h.gauge(v))) < math.inf:
             return max(gauge - 1, 0.0)
@@ -107,9 +107,9 @@ class SplitJudge:
         shrink = max(1.0, *(t.dual_gauge(part) for t, part in zip(self.terms, y, strict=True)))
         y = [part / shrink for part in y]
         bound = self._dual_value(y) if shrink < math.inf else -math.inf
-        return (
-            (bound, y) if bound > self.trivial_bound else (self.trivial_bound, self.split.start.y)
-        )
+        if bound > self.trivial_bound:
+            return bound, y
+        return self.trivial_bound, self.split.start.y
 
     def _dual_value(self, y: list[Array]) -> float:
         value = 0.0

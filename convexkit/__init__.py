@@ -1,4 +1,23 @@
-"""Composable convex optimisation: write a problem as its parts, and `tfocs` solves it."""
+"""Composable convex optimisation: write a problem as its parts, and `tfocs` solves it.
+
+======================  ====================================================================
+``smooth_*``            Losses and other differentiable terms; subclass `Smooth` for your own
+``prox_*``, ``proj_*``  Penalties and sets; subclass `Prox`
+``linop_*``             Operators, beside any matrix; subclass `LinOp`
+`tfocs`, `tfocs_path`   Minimise a smooth term plus penalties, once or along a path
+``solver_*``            Ready-made problems, such as `solver_slope`
+`slope_select`          Variables from a raw table, at a false discovery rate
+``lambda_*``            Weights for the sorted ℓ1 norm, `prox_sl1`
+`check`                 Tests for your own parts
+`estimators`, `plot`    scikit-learn estimators and Matplotlib figures, which need extras
+======================  ====================================================================
+
+Examples
+--------
+>>> result = tfocs(smooth_quad([[1, 0], [0, 2]], [5, 3]), prox_sl1([2, 1]))
+>>> result.x.round(3), result.converged
+(array([3.  , 1.25]), True)
+"""
 
 from importlib import import_module as _import_module
 from typing import Any as _Any

@@ -302,6 +302,15 @@ def test_sound_parts_pass(dtype):
     check_prox(Semidefinite(), M[:4].astype(dtype), rng=1)
 
 
+def test_the_default_points_are_the_same_each_time():
+    h, messages = broken(WeightedL1, prox=lambda self, v, t: soft(v, 2 * t * LAM)), []
+    for rng in None, None, 1:
+        with pytest.raises(CheckError) as caught:
+            check_prox(h, X, rng=rng)
+        messages.append(str(caught.value))
+    assert messages[0] == messages[1] != messages[2]
+
+
 def test_the_wrong_kind_of_part_is_a_type_error():
     with pytest.raises(TypeError, match="h must be a Prox"):
         ck.check.check_prox(Square(), X)

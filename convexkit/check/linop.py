@@ -21,6 +21,7 @@ def check_linop(A: Any, *, rng: Any = None) -> None:
         Or anything that `as_linop` takes. Points are complex on a side where it returns complex
         numbers.
     rng : int or numpy.random.Generator, optional
+        The source of the test points. The default is a fixed seed.
 
     Raises
     ------

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from convexkit.core.inputs import as_generator
 from convexkit.core.numerics import Array, Shape, epsilon, norm
 
 
@@ -34,7 +35,7 @@ class Probe:
     """Draws points and calls a part's methods, at the coarsest precision that it has met."""
 
     def __init__(self, rng: Any, *holders: object) -> None:
-        self.rng = np.random.default_rng(rng)
+        self.rng = as_generator(rng)
         dtypes = [getattr(holder, "dtype", None) for holder in holders]
         self.eps = max(epsilon(np.dtype(dtype)) for dtype in dtypes)
 

@@ -31,6 +31,7 @@ def check_prox(h: Prox, x: Any, *, rng: Any = None) -> None:
         An example point, inside a set or not. The test points have its shape and type, and
         scales around its own.
     rng : int or numpy.random.Generator, optional
+        The source of the test points. The default is a fixed seed.
 
     Raises
     ------

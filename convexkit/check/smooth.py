@@ -27,6 +27,7 @@ def check_smooth(f: Smooth, x: Any, *, rng: Any = None) -> None:
     x : array_like
         A point well inside the domain. The test points have its shape, type and scale.
     rng : int or numpy.random.Generator, optional
+        The source of the test points. The default is a fixed seed.
 
     Raises
     ------

@@ -1,6 +1,7 @@
 """Turning anything that acts like a matrix into a `LinOp`."""
 
 import math
+from numbers import Number
 from typing import Any
 
 from scipy import sparse
@@ -48,9 +49,19 @@ def as_linop(A: Any, *, name: str = "A") -> LinOp:
         return sparse_operator(A, name)
     if is_chunked(A):
         return chunked_operator(A, name)
+    if is_sparse_table(A):
+        return sparse_operator(A.sparse.to_coo(), name)
     if hasattr(A, "matvec"):
         return Foreign(A)
     return dense_operator(as_numeric(A, name), name)
+
+
+def is_sparse_table(A: Any) -> bool:
+    """Whether A is a DataFrame whose columns all leave out their zeros."""
+    if not (hasattr(A, "iloc") and A.ndim == 2 and A.size):
+        return False
+    fills = [getattr(dtype, "fill_value", None) for dtype in A.dtypes if dtype.kind in "biufc"]
+    return len(fills) == A.shape[1] and all(isinstance(f, Number) and f == 0 for f in fills)
 
 
 def is_operator(value: object) -> bool:

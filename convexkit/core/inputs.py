@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 from scipy import sparse
 
+from convexkit.core.errors import warn
 from convexkit.core.numerics import Array, Shape
 
 DENSE_LIMIT = 2**28
@@ -56,26 +57,62 @@ def as_numeric(value: Any, name: str) -> Array:
 
 def _table_values(table: Any, name: str) -> Array:
     """The values of a DataFrame or Series, nullable types included."""
-    columns = table.dtypes.items() if table.ndim == 2 else [(table.name, table.dtype)]
+    columns = table.dtypes.items() if table.ndim == 2 else [(None, table.dtype)]
     dtypes = []
     for label, dtype in columns:
         if dtype.kind not in "biufc":
-            column = np.asarray(table[label] if table.ndim == 2 else table, dtype=object)
-            dtype = _unboxed(column, f"{name} (column {label!r})").dtype
+            dtype = _column_dtype(table, label, dtype, name)
         dtypes.append(getattr(dtype, "numpy_dtype", getattr(dtype, "subtype", dtype)))
-    if np.asarray(table.isna()).any():
-        raise ValueError(f"{name} has missing (NaN) entries; fill or drop them first")
+    check_complete(table, name)
     return table.to_numpy(dtype=np.result_type(*set(dtypes)) if dtypes else float)
 
 
-def _unboxed(array: Array, name: str) -> Array:
+def _column_dtype(table: Any, label: Any, dtype: Any, name: str) -> np.dtype:
+    """The type of the numbers in a column that is not declared to hold any."""
+    if table.ndim == 1:
+        return _unboxed(np.asarray(table, dtype=object), name).dtype
+    name = f"{name} (column {label!r})"
+    remedy = "; drop it, or encode it as pandas.get_dummies does"
+    column = _unboxed(np.asarray(table[label], dtype=object), name, remedy)
+    if len(getattr(dtype, "categories", ())) > 2 and not dtype.ordered:
+        warn(f"{name} has unordered categories, which are read as numbers{remedy}")
+    return column.dtype
+
+
+def check_complete(table: Any, name: str) -> None:
+    """Raise an error that gives the labels of a DataFrame's or Series's first missing entry."""
+    missing, column = table.isna(), ""
+    by_column = np.asarray(missing.any(axis=0))  # which keeps a sparse table sparse
+    if not by_column.any():
+        return
+    if table.ndim == 2:
+        missing = missing.iloc[:, by_column.argmax()]
+        column = f" of column {table.columns.tolist()[by_column.argmax()]!r}"
+    row = getattr(table, "index", range(len(table)))[np.asarray(missing).argmax()]
+    raise ValueError(
+        f"{name} has missing (NaN) entries, as in row {row}{column}; fill or drop them first"
+    )
+
+
+def check_row_order(X: Any, y: Any) -> None:
+    """Warn if two pandas objects list the same rows in different orders."""
+    if not all(hasattr(getattr(table, "index", None), "equals") for table in (X, y)):
+        return
+    if not X.index.equals(y.index) and set(X.index) == set(y.index):
+        warn(
+            "X and y have the same row labels in different orders, but rows are matched by "
+            "position: pass y.loc[X.index] to match them by label, or y.to_numpy() if this is meant"
+        )
+
+
+def _unboxed(array: Array, name: str, remedy: str = "") -> Array:
     """The numbers in an array of Python objects."""
     for entry in array.flat:
         if entry is None or type(entry).__name__ == "NAType":
             raise ValueError(f"{name} has missing entries ({entry}); fill or drop them first")
         if not isinstance(entry, numbers.Number | np.bool_):
             found = f"text ({entry!r})" if isinstance(entry, str) else type(entry).__name__
-            raise TypeError(f"{name} must hold numbers, but holds {found}")
+            raise TypeError(f"{name} must hold numbers, but holds {found}{remedy}")
     return array.astype(complex if any(isinstance(e, complex) for e in array.flat) else float)
 
 
@@ -174,6 +211,11 @@ def as_count(value: Any, name: str, *, minimum: int = 1) -> int:
 
 def as_shape(value: Any, name: str = "shape") -> Shape:
     """A tuple of positive lengths, from one length or several."""
+    if np.ndim(value) > 1:
+        raise TypeError(
+            f"{name} must be a length or a tuple of lengths, but is an array of shape "
+            f"{np.shape(value)}; pass its shape"
+        )
     return tuple(as_count(n, name) for n in (value if np.ndim(value) else [value]))
 
 
@@ -193,3 +235,13 @@ def as_indices(value: Any, size: int, name: str) -> Array:
     index = index.astype(np.intp).reshape(-1)
     index.flags.writeable = False
     return index
+
+
+def as_generator(rng: Any) -> np.random.Generator:
+    """A generator from a seed or a generator; a fixed one from None."""
+    try:
+        return np.random.default_rng(0 if rng is None else rng)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"rng must be a nonnegative integer or a numpy.random.Generator, but is {rng!r}"
+        ) from error

@@ -71,20 +71,53 @@ class LinOp(Part):
 
     @property
     def H(self) -> LinOp:
-        """The adjoint operator."""
+        """The adjoint operator.
+
+        Examples
+        --------
+        >>> from convexkit import as_linop
+        >>> as_linop([[1, 2j]]).H @ [1 + 1j]
+        array([1.+1.j, 2.-2.j])
+        """
         return core.linop_algebra.Adjoint(core.as_linop(self))
 
     @property
     def T(self) -> LinOp:
-        """The same as `H`, also for a complex operator."""
+        """The same as `H`, also for a complex operator.
+
+        Examples
+        --------
+        >>> from convexkit import as_linop
+        >>> as_linop([[1, 2]]).T @ [3]
+        array([3., 6.])
+        """
         return self.H
 
     def norm(self, *, tol: float = 1e-8) -> float:
-        """Estimate the largest singular value, from below, to a relative accuracy `tol`."""
+        """Estimate the largest singular value, max ‖Ax‖/‖x‖, from below.
+
+        Parameters
+        ----------
+        tol : float
+            The relative accuracy.
+
+        Examples
+        --------
+        >>> from convexkit import as_linop
+        >>> round(as_linop([[3, 4]]).norm(), 6)
+        5.0
+        """
         return largest_singular_value(core.as_linop(self), as_number(tol, "tol", minimum=0))
 
     def to_scipy(self) -> LinearOperator:
-        """The operator on flattened arrays, as a SciPy `LinearOperator`."""
+        """The operator on flattened arrays, as a SciPy `LinearOperator`.
+
+        Examples
+        --------
+        >>> from convexkit import linop_dct
+        >>> linop_dct((2, 3), [0, 1]).to_scipy().shape
+        (2, 6)
+        """
         A = core.as_linop(self)
         return LinearOperator(
             flat_shape(A),
@@ -94,7 +127,15 @@ class LinOp(Part):
         )
 
     def to_dense(self) -> Array:
-        """A new dense matrix that acts on flattened arrays; refused beyond 2²⁸ entries."""
+        """A new dense matrix that acts on flattened arrays; refused beyond 2²⁸ entries.
+
+        Examples
+        --------
+        >>> from convexkit import linop_diff
+        >>> linop_diff(3).to_dense()
+        array([[-1.,  1.,  0.],
+               [ 0., -1.,  1.]])
+        """
         A = core.as_linop(self)
         n, p = flat_shape(A)
         check_dense_size((n, p), "to_dense")

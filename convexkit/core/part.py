@@ -7,6 +7,7 @@ An ability is a method that a part may or may not have, such as `dual_norm`. Cal
 from abc import ABC
 from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass
+from inspect import isclass, isfunction
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -47,6 +48,15 @@ def brief(value: Any) -> str:
     if isinstance(value, tuple):
         return f"({', '.join(map(brief, value))}{',' * (len(value) == 1)})"
     return getattr(value, "__name__", None) or repr(value)
+
+
+def function_hint(value: object, kind: str) -> str:
+    """The end of an error message, if a function or class was passed for a part of this kind."""
+    if not (isfunction(value) or isclass(value)):
+        return ""
+    if isclass(value) or value.__module__.startswith("convexkit."):
+        return f"; call it, as in {value.__name__}(...)"
+    return f"; {kind}_handles makes one from functions"
 
 
 def offers(part: object, ability: str) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 from convexkit import core
 from convexkit.core.inputs import as_floats, as_number
 from convexkit.core.numerics import Array, in_double, norm, slack
-from convexkit.core.part import Part, offered_if, offers
+from convexkit.core.part import Part, function_hint, offered_if, offers
 
 
 class Prox(Part):
@@ -32,7 +32,7 @@ class Prox(Part):
         The penalty on the vector of those flat coordinates, which come in increasing order,
         with the rest held at zero. It brings working sets.
     ``gauge(x)``
-        For a ball, the least s ≥ 0 with x/s inside it.
+        For a ball, the least s ≥ 0 with x/s inside it. It makes the conjugate a norm.
     ``sign_symmetric = True``
         An attribute that says h depends on the magnitudes of the entries alone. It lets the
         conjugate derive ``restrict``.
@@ -72,28 +72,71 @@ class Prox(Part):
 
     @offered_if(lambda self: offers(self, "dual_norm"))
     def conjugate_value(self, g: Array) -> float:
-        """h*(g) = sup ⟨g, x⟩ − h(x). For a norm: zero inside the dual ball, else ``inf``."""
+        """h*(g) = sup ⟨g, x⟩ − h(x). For a norm: zero inside the dual ball, else ``inf``.
+
+        Examples
+        --------
+        >>> from convexkit import prox_l1
+        >>> prox_l1().conjugate_value([1, -0.5]), prox_l1().conjugate_value([2, 0])
+        (0.0, inf)
+        """
         g = as_floats(g, "g")
         return indicator(self.dual_norm(g) <= 1 + slack(g.dtype))
 
     def dual_gauge(self, g: Array) -> float:
-        """The least s ≥ 0 for which h*(g/s) is finite; 0 where shrinking g is of no use."""
+        """The least s ≥ 0 for which h*(g/s) is finite; 0 where shrinking g is of no use.
+
+        Examples
+        --------
+        >>> from convexkit import prox_l1
+        >>> prox_l1(2).dual_gauge([1, -6])
+        3.0
+        """
         return self.dual_norm(g) if offers(self, "dual_norm") else 0.0
 
     def unpenalized(self) -> Array:
-        """The flat indices of the coordinates on which h does not depend."""
+        """The flat indices of the coordinates on which h does not depend.
+
+        Examples
+        --------
+        >>> from convexkit import prox_l1
+        >>> prox_l1([1, 0, 2]).unpenalized().tolist()
+        [1]
+        """
         return np.empty(0, np.intp)
 
     def compose(self, A: Any, offset: Any = None) -> Prox:
         """The penalty x ↦ h(Ax + offset).
 
-        `A` is a matrix, an operator, a number, or None for the identity. Where AAᴴ is a multiple
-        of the identity the result has an exact prox; otherwise `tfocs` splits it.
+        Where AAᴴ is a multiple of the identity the result has an exact prox; otherwise `tfocs`
+        splits it.
+
+        Parameters
+        ----------
+        A : matrix, operator, float or None
+            Anything that `as_linop` takes, or a multiple of the identity. None is the identity.
+        offset : array_like or float, optional
+            In the shape of Ax, or one number for all its entries. Zero by default.
+
+        Examples
+        --------
+        >>> from convexkit import prox_l1
+        >>> prox_l1().compose([[1, -1], [0, 2]], [0, -1])([5, 1])
+        5.0
         """
         return core.prox_algebra.compose(self, core.affine.as_affine(A, offset))
 
     def conjugate(self) -> Prox:
-        """The convex conjugate h*, whose prox follows from Moreau's identity."""
+        """The convex conjugate h*, whose prox follows from Moreau's identity.
+
+        h*(g) = sup ⟨g, x⟩ − h(x). That of a norm is the unit ball of its dual norm.
+
+        Examples
+        --------
+        >>> from convexkit import prox_l1
+        >>> prox_l1().conjugate().prox([3, -0.5], 1.0)
+        array([ 1. , -0.5])
+        """
         return core.prox_algebra.Conjugate(as_simple_prox(self, "a conjugated penalty"))
 
     def __mul__(self, factor: float) -> Prox:
@@ -116,7 +159,11 @@ def as_prox(value: Any, name: str) -> Prox:
     """Check that `value` is a penalty."""
     if isinstance(value, Prox):
         return value
-    hint = "; smooth functions go in tfocs's first argument" if hasattr(value, "grad") else ""
+    hint = function_hint(value, "prox")
+    if hasattr(value, "grad"):
+        hint = "; smooth functions go in tfocs's first argument"
+    elif isinstance(value, tuple | list):
+        hint = "; TFOCS's {A, b} is written smooth.compose(A, b), and penalties are added with +"
     raise TypeError(f"{name} must be a Prox, such as prox_l1(), not {type(value).__name__}{hint}")
 
 

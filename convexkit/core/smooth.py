@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from convexkit import core
 from convexkit.core.inputs import as_number
 from convexkit.core.numerics import Array, Shape
-from convexkit.core.part import Part, offered_if, offers
+from convexkit.core.part import Part, function_hint, offered_if, offers
 
 if TYPE_CHECKING:
     from convexkit.core.linop import LinOp
@@ -76,13 +76,33 @@ class Smooth(Part):
 
     @offered_if(lambda self: offers(self, "curvature"))
     def hessian_product(self, x: Array, directions: Array) -> Array:
-        """∇²f(x) times each of ``directions[..., j]``."""
+        """∇²f(x) times each of ``directions[..., j]``.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from convexkit import smooth_logistic
+        >>> smooth_logistic(None, [0, 1]).hessian_product(np.zeros(2), np.eye(2))
+        array([[0.25, 0.  ],
+               [0.  , 0.25]])
+        """
         return self.curvature(x)[..., None] * directions
 
     def compose(self, A: Any, offset: Any = None) -> Smooth:
         """The function x ↦ f(Ax + offset).
 
-        `A` is a matrix, an operator, a number, or None for the identity.
+        Parameters
+        ----------
+        A : matrix, operator, float or None
+            Anything that `as_linop` takes, or a multiple of the identity. None is the identity.
+        offset : array_like or float, optional
+            In the shape of Ax, or one number for all its entries. Zero by default.
+
+        Examples
+        --------
+        >>> from convexkit import smooth_quad
+        >>> smooth_quad().compose([[1, 2]], [-1])([1, 1])
+        2.0
         """
         return core.smooth_algebra.compose(self, core.affine.as_affine(A, offset))
 
@@ -109,7 +129,8 @@ def as_smooth(value: Any, name: str) -> Smooth:
     """Check that `value` is a smooth function."""
     if isinstance(value, Smooth):
         return value
-    hint = "; the order is tfocs(smooth, penalty)" if isinstance(value, core.Prox) else ""
+    is_penalty = isinstance(value, core.Prox)
+    hint = "; the order is tfocs(smooth, penalty)" if is_penalty else function_hint(value, "smooth")
     raise TypeError(
         f"{name} must be a Smooth, such as smooth_quad(X, y), not {type(value).__name__}{hint}"
     )

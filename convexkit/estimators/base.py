@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from convexkit.core import errors
 from convexkit.core.convert import as_linop
-from convexkit.core.inputs import as_count, as_number, as_vector, as_weights
+from convexkit.core.inputs import as_count, as_number, as_vector, as_weights, check_row_order
 from convexkit.core.numerics import Array, in_double
 from convexkit.core.prox import as_prox
 from convexkit.estimators import families
@@ -52,6 +52,7 @@ class LinearModel(BaseEstimator):
 
     def _task(self, X: Any, y: Any, sample_weight: Any) -> tuple[Task, Array, Any, Array]:
         """Check everything. It returns the task, the weights, and X and y as checked."""
+        check_row_order(X, y)
         table = as_table(X, self)
         validate_data(self, X if hasattr(X, "columns") else table, y, skip_check_array=True)
         (n, p), names = table.shape, getattr(self, "feature_names_in_", ())
@@ -109,7 +110,13 @@ class Regression(RegressorMixin, LinearModel):
         return coef, float(intercept)
 
     def predict(self, X: Any) -> Array:
-        """``X @ coef_ + intercept_``, or its exponential for the Poisson loss."""
+        """``X @ coef_ + intercept_``, or its exponential for the Poisson loss.
+
+        Parameters
+        ----------
+        X : matrix
+            With the columns that `fit` saw, in any form that it takes.
+        """
         eta = self._linear_predictor(X)
         return np.exp(eta) if self.loss == "poisson" else eta
 
@@ -129,7 +136,13 @@ class Classification(ClassifierMixin, LinearModel):
         return np.atleast_2d(coef), np.atleast_1d(intercept)
 
     def decision_function(self, X: Any) -> Array:
-        """The log-odds of the second of two classes, or else one score for each class."""
+        """The log-odds of the second of two classes, or else one score for each class.
+
+        Parameters
+        ----------
+        X : matrix
+            With the columns that `fit` saw, in any form that it takes.
+        """
         eta = self._linear_predictor(X)
         return eta[:, 0] if eta.shape[1] == 1 else eta
 
@@ -138,14 +151,32 @@ class Classification(ClassifierMixin, LinearModel):
         return np.hstack([np.zeros_like(eta), eta]) if eta.shape[1] == 1 else eta
 
     def predict(self, X: Any) -> Array:
-        """The most probable label of each row."""
+        """The most probable label of each row.
+
+        Parameters
+        ----------
+        X : matrix
+            With the columns that `fit` saw, in any form that it takes.
+        """
         best = self._class_scores(X).argmax(axis=1)
         return self.classes_[best]
 
     def predict_proba(self, X: Any) -> Array:
-        """The probability of each class, in the order of ``classes_``."""
+        """The probability of each class, in the order of ``classes_``.
+
+        Parameters
+        ----------
+        X : matrix
+            With the columns that `fit` saw, in any form that it takes.
+        """
         return softmax(self._class_scores(X), axis=1)
 
     def predict_log_proba(self, X: Any) -> Array:
-        """The logarithm of `predict_proba`, which stays finite where that underflows."""
+        """The logarithm of `predict_proba`, which stays finite where that underflows.
+
+        Parameters
+        ----------
+        X : matrix
+            With the columns that `fit` saw, in any form that it takes.
+        """
         return log_softmax(self._class_scores(X), axis=1)

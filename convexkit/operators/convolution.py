@@ -16,7 +16,7 @@ MODES = ("same", "full", "valid", "periodic")
 
 
 def linop_conv(shape: int | Shape, kernel: Any, *, mode: str = "same") -> LinOp:
-    """The convolution of x with a kernel.
+    """The convolution yᵢ = Σⱼ kernelⱼ xᵢ₋ⱼ, of which `mode` picks a stretch.
 
     Parameters
     ----------

@@ -13,7 +13,12 @@ from convexkit.core.part import frozen
 
 
 def linop_identity(shape: int | Shape) -> LinOp:
-    """The identity on arrays of this shape.
+    """The identity x ↦ x.
+
+    Parameters
+    ----------
+    shape : int or tuple of int
+        The shape of x.
 
     Examples
     --------
@@ -27,6 +32,11 @@ def linop_identity(shape: int | Shape) -> LinOp:
 def linop_reshape(shape_in: int | Shape, shape_out: int | Shape) -> LinOp:
     """The same entries in another shape, in NumPy's (row-major) order.
 
+    Parameters
+    ----------
+    shape_in, shape_out : int or tuple of int
+        The shapes of x and of the result, which have one size.
+
     Examples
     --------
     >>> linop_reshape((2, 2), 4) @ [[1, 2], [3, 4]]
@@ -39,7 +49,12 @@ def linop_reshape(shape_in: int | Shape, shape_out: int | Shape) -> LinOp:
 
 
 def linop_diag(diagonal: Any) -> LinOp:
-    """The entrywise product with an array, real or complex, which also gives the shape of x.
+    """The entrywise product xᵢ ↦ dᵢxᵢ.
+
+    Parameters
+    ----------
+    diagonal : array_like
+        The array d, real or complex, which also gives the shape of x.
 
     Examples
     --------
@@ -77,6 +92,11 @@ def linop_real(shape: int | Shape) -> LinOp:
 
     It declares x real, so use it as the rightmost factor: a penalty composed with it treats an
     imaginary part as absent, not as free.
+
+    Parameters
+    ----------
+    shape : int or tuple of int
+        The shape of x.
 
     Examples
     --------

@@ -19,6 +19,9 @@ THREADS_FROM = 2**17  # with fewer entries, starting threads costs more than it 
 def linop_dct(shape: int | Shape, rows: Any = None) -> LinOp:
     """The orthonormal DCT-II over all axes.
 
+    Along an axis of length n, yₖ = cₖ Σⱼ xⱼ cos(πk(2j + 1)/2n), with c₀ = √(1/n) and otherwise
+    cₖ = √(2/n).
+
     Parameters
     ----------
     shape : int or tuple of int
@@ -37,6 +40,8 @@ def linop_dct(shape: int | Shape, rows: Any = None) -> LinOp:
 
 def linop_fft(shape: int | Shape, rows: Any = None, *, real: bool = False) -> LinOp:
     """The unitary discrete Fourier transform over all axes.
+
+    Along an axis of length n, yₖ = Σⱼ xⱼ exp(−2πijk/n) / √n.
 
     Parameters
     ----------

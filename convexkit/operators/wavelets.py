@@ -13,10 +13,19 @@ from convexkit.core.numerics import Array, Shape
 from convexkit.core.part import frozen
 
 TABLE_ACCURACY = 1e-8  # published filters are orthogonal to about ten digits
+MAX_CHANNELS = 4  # red, green, blue and opacity
 
 
 def linop_haar(shape: int | Shape, level: int | None = None) -> LinOp:
     """The orthonormal Haar transform over all axes: `linop_wavelet` with ``"haar"``.
+
+    Each level takes neighbours (a, b) to (a + b)/√2 among the coarse coefficients and (a − b)/√2
+    among the details.
+
+    Parameters
+    ----------
+    shape, level
+        As in `linop_wavelet`.
 
     Examples
     --------
@@ -43,7 +52,8 @@ def linop_wavelet(shape: int | Shape, wavelet: Any, level: int | None = None) ->
         An orthogonal wavelet: ``"haar"``, or one of the families ``db``, ``sym`` and ``coif``.
     level : int, optional
         How often the coarse part is split. By default as often as the filter fits in it, and
-        at least once.
+        at least once. Beside two longer axes, one of up to four entries, such as colour, does
+        not limit that.
 
     Examples
     --------
@@ -53,7 +63,9 @@ def linop_wavelet(shape: int | Shape, wavelet: Any, level: int | None = None) ->
     """
     shape, bank = as_shape(shape), _orthogonal_bank(wavelet)
     if level is None:
-        level = max(pywt.dwt_max_level(min([n for n in shape if n > 1], default=1), bank), 1)
+        sides = [n for n in shape if n > MAX_CHANNELS]
+        lengths = sides if len(sides) >= 2 else [n for n in shape if n > 1]
+        level = max(pywt.dwt_max_level(min(lengths, default=1), bank), 1)
     level, deepest = as_count(level, "level", minimum=0), max((max(shape) - 1).bit_length(), 1)
     if level > deepest:
         raise ValueError(f"level must be at most {deepest} for shape {shape}, but is {level}")

@@ -7,14 +7,14 @@ from convexkit.core.prox import Prox, as_simple_prox
 from convexkit.core.smooth import Smooth
 
 
-def smooth_moreau(penalty: Prox, t: float = 1.0) -> Smooth:
+def smooth_moreau(h: Prox, t: float = 1.0) -> Smooth:
     """The Moreau envelope, min h(u) + ‖u − x‖²/(2t) over u, of a penalty h.
 
     That of a set is the squared distance to it over 2t.
 
     Parameters
     ----------
-    penalty : Prox
+    h : Prox
         Any penalty or set with a prox of its own.
     t : float
         Positive. The gradient has the Lipschitz constant 1/t.
@@ -26,7 +26,7 @@ def smooth_moreau(penalty: Prox, t: float = 1.0) -> Smooth:
     >>> f([1, -10]), f.grad([1, -10])
     (9.25, array([ 0.5, -1. ]))
     """
-    return Envelope(as_simple_prox(penalty, "penalty"), as_number(t, "t", minimum=0, strict=True))
+    return Envelope(as_simple_prox(h, "h"), as_number(t, "t", minimum=0, strict=True))
 
 
 @frozen

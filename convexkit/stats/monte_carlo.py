@@ -7,7 +7,7 @@ import numpy as np
 
 from convexkit.core.convert import as_linop
 from convexkit.core.errors import warn
-from convexkit.core.inputs import as_count, as_numeric
+from convexkit.core.inputs import as_count, as_generator, as_numeric
 from convexkit.core.linop import flat_shape
 from convexkit.core.numerics import Array
 from convexkit.stats.sampling import Sampler
@@ -110,16 +110,6 @@ def mc_correction(X: Any, sizes: Any, *, rng: Any = None) -> Array:
     w, disagreement = np.hstack(estimates)
     _warn_if_rough(grid, disagreement)
     return w[position].reshape(given.shape)
-
-
-def as_generator(rng: Any) -> np.random.Generator:
-    """A generator from a seed or a generator; a fixed one from None."""
-    try:
-        return np.random.default_rng(0 if rng is None else rng)
-    except (TypeError, ValueError) as error:
-        raise type(error)(
-            f"rng must be a nonnegative integer or a numpy.random.Generator, but is {rng!r}"
-        ) from error
 
 
 def _grid(largest: int) -> Array:

@@ -1,19 +1,19 @@
 """The result of `slope_select`."""
 
 import textwrap
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from convexkit.core.numerics import Array
-from convexkit.core.part import frozen
 from convexkit.engine import Result
 from convexkit.stats.weights import critical_point
 
 LISTED = 25  # the most variables in a summary
 
 
-@frozen
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Selection:
     """The variables that `slope_select` found, and their fit. It prints as a summary.
 

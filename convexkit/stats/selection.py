@@ -7,7 +7,7 @@ import numpy as np
 
 from convexkit.core.convert import as_design
 from convexkit.core.errors import warn
-from convexkit.core.inputs import as_fraction, as_number, as_vector
+from convexkit.core.inputs import as_fraction, as_generator, as_number, as_vector, check_row_order
 from convexkit.core.linop import LinOp, flat_shape
 from convexkit.core.numerics import (
     Array,
@@ -25,7 +25,7 @@ from convexkit.prox.sorted_l1 import as_sorted_weights
 from convexkit.solvers import solver_slope
 from convexkit.stats.cautions import chance_correlation, correlations, too_correlated, too_many
 from convexkit.stats.columns import Subset
-from convexkit.stats.monte_carlo import as_generator, lambda_mc
+from convexkit.stats.monte_carlo import lambda_mc
 from convexkit.stats.noise import Noise, allows_full_fit, alternate, residual_noise, studentized
 from convexkit.stats.refit import refit
 from convexkit.stats.report import Selection
@@ -89,6 +89,7 @@ def slope_select(
     q, rng = as_fraction(q, "q"), as_generator(rng)
     if sigma is not None:
         sigma = as_number(sigma, "sigma", minimum=0, strict=True)
+    check_row_order(X, y)
     A, y = as_design(X, as_vector(y, "y", real=True))
     n, p = flat_shape(A)
     lam = _as_choice(lam, p)

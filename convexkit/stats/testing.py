@@ -7,12 +7,11 @@ from scipy.linalg import solve_triangular
 
 from convexkit.core.convert import as_linop
 from convexkit.core.errors import warn
-from convexkit.core.inputs import as_array
+from convexkit.core.inputs import as_array, as_generator
 from convexkit.core.numerics import Array, epsilon, in_double
 from convexkit.prox.sorted_l1 import prox_sl1
 from convexkit.solvers import solver_slope
 from convexkit.stats.cautions import correlations, too_correlated
-from convexkit.stats.monte_carlo import as_generator
 from convexkit.stats.weights import lambda_bh
 
 

@@ -7,6 +7,7 @@ import tracemalloc
 import dask
 import dask.array as da
 import numpy as np
+import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 from scipy import sparse
@@ -14,6 +15,7 @@ from scipy import sparse
 import convexkit as ck
 from convexkit.check import check_linop
 from convexkit.core.matrices import Dense
+from convexkit.estimators import SlopeRegressor
 from convexkit.operators.design import standardize
 
 RNG = np.random.default_rng(7)
@@ -124,6 +126,24 @@ def test_bad_arrays_are_named():
         ck.as_linop(da.ma.masked_less(array, 0)).H @ np.ones(7)
     with pytest.raises(ValueError, match="beyond the limit"):
         ck.as_linop(da.zeros((2**20, 2**10))).columns(np.arange(2**9))
+
+
+class LazyTable:
+    """What a Dask DataFrame shows of itself. The real one needs PyArrow."""
+
+    columns, index, iloc, ndim = ["a", "b"], None, None, 2
+
+    def __dask_graph__(self):
+        return {}
+
+    def to_dask_array(self, lengths=None):
+        pytest.fail("finding the lengths reads the whole table, so it is left to the caller")
+
+
+@pytest.mark.parametrize("fit", [ck.smooth_quad, ck.slope_select, SlopeRegressor().fit])
+def test_a_dask_table_is_refused_with_the_remedy(fit):
+    with pytest.raises(TypeError, match=r"X is a Dask table; pass X.to_dask_array\(lengths=True"):
+        fit(LazyTable(), pd.Series([1.0, 2.0, 4.0]))
 
 
 def test_dask_is_not_imported_for_other_input():

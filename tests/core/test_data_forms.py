@@ -98,6 +98,7 @@ VECTORS = {
     "sparse column": lambda a: sparse.csc_array(a[:, None]),
     "Series": lambda a: pd.Series(a, index=range(len(a), 0, -1)),
     "nullable": lambda a: pd.Series(a, dtype="Int64"),
+    "values of a nullable column": lambda a: pd.array(a, dtype="Int64"),
     "DataFrame": pd.DataFrame,
 }
 
@@ -105,6 +106,8 @@ VECTORS = {
 def fingerprint(value):
     if sparse.issparse(value) and value.format in ("csr", "csc"):
         return pickle.dumps((value.data, value.indices, value.indptr))
+    if isinstance(value, pd.api.extensions.ExtensionArray):
+        return list(value)  # its pickle holds a cache that reading its type fills
     return value.to_json() if hasattr(value, "to_json") else pickle.dumps(value)
 
 
@@ -137,6 +140,12 @@ def test_int8_duplicates_do_not_overflow_when_summed():
     assert solve(S, [401], [200]) == pytest.approx([2])
 
 
+def test_a_sparse_table_stays_sparse_unless_it_leaves_out_another_value():
+    table = pd.DataFrame(X).astype(pd.SparseDtype(float, 0))
+    assert sparse.issparse(ck.as_linop(table).explicit())
+    np.testing.assert_array_equal(ck.as_linop(table.astype(pd.SparseDtype(int, 1))).to_dense(), X)
+
+
 def test_one_row_and_one_column():
     np.testing.assert_allclose(solve([[2, 1]], [5], [2, 2]), [2, 0], atol=1e-5)
     np.testing.assert_allclose(solve([[1], [1]], [[2], [4]], [2]), [2], atol=1e-5)
@@ -149,6 +158,15 @@ def test_duplicate_and_zero_columns():
     )
     assert not solve(np.zeros((12, 5))).any()
     assert not solve(sparse.csr_array((12, 5))).any()
+
+
+@pytest.mark.filterwarnings("error")
+def test_unordered_categories_are_not_silently_read_as_numbers():
+    table = pd.DataFrame(X).assign(dose=np.arange(12) % 3)
+    for kinds in {0: "category"}, {"dose": pd.CategoricalDtype([0, 1, 2], ordered=True)}:
+        np.testing.assert_array_equal(ck.as_linop(table.astype(kinds)).to_dense(), table)
+    with pytest.warns(UserWarning, match="column 'dose'.* unordered categories"):
+        ck.as_linop(table.astype({"dose": "category"}))
 
 
 def spoiled(a, value, dtype=float):
@@ -181,8 +199,9 @@ BAD_INPUT = [
     (lambda: solve(y=np.ma.masked_equal(y, y[0])), "y has masked"),
     (lambda: solve(spoiled(X, None, object).tolist()), "X has missing"),
     (lambda: solve(pd.DataFrame(spoiled(X, np.nan)).astype("Int64")), "X has missing"),
-    (lambda: solve(y=pd.Series(spoiled(y, np.nan), dtype="Float64")), "y has missing"),
-    (lambda: solve(pd.DataFrame(X).assign(site="north")), "X .column 'site'.* text"),
+    (lambda: solve(pd.DataFrame(spoiled(X, np.nan)).add_prefix("x")), "row 0 of column 'x3'"),
+    (lambda: solve(y=pd.Series(spoiled(y, np.nan), dtype="Float64")), "y has missing.* row 3"),
+    (lambda: solve(pd.DataFrame(X).assign(site="north")), "X .column 'site'.* text.*get_dummies"),
     (lambda: solve(X.astype(str)), "X must hold numbers, but holds text"),
     (lambda: solve(y=pd.Series(["a"] * 12, dtype="category")), "y .* text"),
     (lambda: solve(np.empty((0, 5)), []), "[Xy] is empty"),
@@ -202,6 +221,10 @@ BAD_INPUT = [
     (lambda: ck.lambda_bh(5, 1), "q must lie strictly between 0 and 1"),
     (lambda: ck.tfocs(ck.prox_sl1(LAM), QUAD), r"the order is tfocs\(smooth, penalty\)"),
     (lambda: ck.tfocs(QUAD, LAM), "penalty must be a Prox"),
+    (lambda: ck.tfocs(ck.smooth_quad, QUAD), r"call it, as in smooth_quad\("),
+    (lambda: ck.tfocs(QUAD, Faulty), r"call it, as in Faulty\("),
+    (lambda: ck.tfocs(QUAD, lambda v, t: v), "prox_handles makes one"),
+    (lambda: ck.tfocs(ck.smooth_quad(), (X, -y), ck.prox_l1()), r"smooth.compose\(A, b\)"),
     (lambda: solve(y, X), "X must be two-dimensional"),
     (lambda: solve(method="newton"), "method.*'newton'"),
     (lambda: solve(tolerance=1e-3), "tolerance"),

@@ -127,6 +127,7 @@ def test_bad_data(counts):
         ((X.T, y), "X looks transposed"),
         ((np.ma.masked_equal(X, 0), y), "X has masked entries"),
         ((pd.DataFrame(X).assign(town="Oslo"), y), "column 'town'.* holds text"),
+        ((pd.DataFrame(X).assign(age=np.nan), y), "missing .* row 0 of column 'age'"),
         ((X, pd.Series([None, *y[1:]], dtype="Float64")), "y has missing"),
         ((X, y, -np.ones(60)), "sample_weight must be nonnegative"),
         ((X, y, [1, 2]), "sample_weight has the wrong length"),
@@ -137,3 +138,19 @@ def test_bad_data(counts):
         SlopeRegressor(loss="poisson").fit(X, 0 * y)
     with pytest.raises(ValueError, match="only one class"):
         SlopeClassifier().fit(X, y > 0, sample_weight=y > 0)
+
+
+def test_rows_listed_in_another_order_warn(counts):
+    with pytest.warns(UserWarning, match="same row labels in different orders"):
+        SlopeRegressor().fit(pd.DataFrame(counts[0]), pd.Series(counts[1])[::-1])
+
+
+def test_a_sparse_table_is_not_made_dense(rng):
+    X = pd.get_dummies(rng.integers(0, 200, 5000), prefix="town", sparse=True)
+    y = 5.0 * X["town_1"].to_numpy() + rng.normal(size=5000)
+    tracemalloc.start()
+    model = SlopeRegressor(0.05).fit(X, y)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert model.feature_names_in_[model.coef_ != 0].tolist() == ["town_1"]
+    assert peak < 8 * X.size / 4

@@ -39,6 +39,11 @@ def test_every_orthogonal_wavelet_is_exact_and_still_the_published_one(rng):
         np.testing.assert_allclose(ck.linop_wavelet(16, name, 1) @ x, published, atol=1e-9, rtol=0)
 
 
+def test_a_colour_axis_does_not_limit_the_level():
+    flat = np.ones((16, 16, 4))
+    assert np.count_nonzero((ck.linop_haar(flat.shape) @ flat).round(12)) == 1
+
+
 @pytest.mark.parametrize(("length", "level"), [(3, None), (6, 2)])
 def test_haar_at_awkward_lengths(length, level):
     W = ck.linop_haar(length, level)

@@ -154,6 +154,7 @@ def test_pickles_and_reads_well(row, rng):
 BAD_INPUT = [
     (lambda: ck.linop_dct(0), "shape must be at least 1"),
     (lambda: ck.linop_dct(2.5), "shape must be a whole number"),
+    (lambda: ck.linop_haar(np.ones((4, 5))), r"array of shape \(4, 5\); pass its shape"),
     (lambda: ck.linop_dct(4, [4]), "rows must lie between 0 and 3"),
     (lambda: ck.linop_dct(4, [0.5]), "rows must hold integer"),
     (lambda: ck.linop_dct(4, []), "rows is empty"),

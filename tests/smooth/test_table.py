@@ -170,7 +170,7 @@ BAD_INPUT = [
     (lambda: ck.smooth_logsumexp(0), "temperature must be positive"),
     (lambda: ck.smooth_logdet(X), "C must be a square matrix"),
     (lambda: ck.smooth_logdet()(B), "x must be a square matrix"),
-    (lambda: ck.smooth_moreau(ck.smooth_quad()), "penalty must be a Prox"),
+    (lambda: ck.smooth_moreau(ck.smooth_quad()), "h must be a Prox"),
     (lambda: ck.smooth_moreau(ck.prox_l1(), 0), "t must be positive"),
 ]
 

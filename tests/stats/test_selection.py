@@ -219,6 +219,16 @@ def test_too_few_rows_to_select_anything_warn(rng):
         ck.slope_select(X, X[:, 0], lam="gaussian")
 
 
+@pytest.mark.filterwarnings("error")
+def test_rows_listed_in_another_order_warn(rng):
+    X = pd.DataFrame(rng.standard_normal((50, 3)))
+    y = 2 * X[1] + rng.standard_normal(50)
+    with pytest.warns(UserWarning, match="same row labels in different orders"):
+        ck.slope_select(X, y.sort_values(), lam="bh")
+    for same_order in y, y.set_axis(range(100, 150)):
+        assert ck.slope_select(X, same_order, 0.01, lam="bh").selected.tolist() == [1]
+
+
 def test_fdr_and_power_on_raw_data(rng):
     n, p, k, outcomes = 250, 250, 4, []
     for _ in range(60):

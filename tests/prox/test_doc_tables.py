@@ -21,7 +21,7 @@ ROWS = [
 @pytest.fixture(scope="module")
 def names():
     namespace = {}
-    exec(re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1], namespace)
+    exec(re.search(r"these names:\s+```python\n(.*?)```", PAGE, re.DOTALL)[1], namespace)
     return namespace
 
 

@@ -1,6 +1,7 @@
 """Every penalty and set, through the checker and against CVXPY."""
 
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import cvxpy as cp
 import numpy as np
@@ -69,6 +70,15 @@ def test_pickles_prints_and_is_frozen(row, rng):
     assert text == repr(copy) and len(text) < 300 and "\n" not in text and " at 0x" not in text
     with pytest.raises(AttributeError):
         row.h.lam = 2
+
+
+@each_row
+def test_threads_share_it_and_leave_no_trace(row, rng):
+    points, before = draw(rng, (6, *row.shape)), pickle.dumps(row.h)
+    with ThreadPoolExecutor(3) as pool:
+        together = list(pool.map(row.h.prox, points, [0.5] * 6))
+    np.testing.assert_array_equal(together, [pickle.loads(before).prox(v, 0.5) for v in points])
+    assert pickle.dumps(row.h) == before
 
 
 @each_field

@@ -75,7 +75,10 @@ def main(argv: list[str] | None = None) -> Tables:
         {k: worst_excess(study.rng("bootstrap"), run) for k, run in runs.items()}, names=["k"]
     )
     study.show("Excess misfit in %", excess, 1)
-    rates = means(rows[rows["class"] < 7], ["method", "parameter", "k"], ["FDR", "power"])
+    # The classes differ in power by design, so only replicates may count toward its error.
+    setting = ["method", "parameter", "k"]
+    pooled = rows[rows["class"] < 7].groupby([*setting, "replicate"]).mean()
+    rates = means(pooled, setting, ["FDR", "power"])
     study.show("Classes 1 to 6", rates)
     errors = means(rows, ["k", "class", "method", "parameter"], ["shrunk", "debiased"])
     best = errors.groupby(["k", "class"])[["shrunk", "debiased"]].min()

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import Enum
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -91,6 +92,14 @@ class Result:
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.x, dtype) if copy else np.asarray(self.x, dtype)
+
+    def __eq__(self, other: object) -> bool:
+        # Otherwise `result != 0`, meant for the support, would be a plain True.
+        if isinstance(other, Number | np.ndarray | list):
+            raise TypeError("a Result cannot be compared with numbers; compare its solution, .x")
+        return self is other
+
+    __hash__ = object.__hash__
 
     def __repr__(self) -> str:
         gap = "None" if self.gap is None else f"{self.gap:.1e}"

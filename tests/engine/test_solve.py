@@ -154,3 +154,10 @@ def loss_through(forward=np.copy, adjoint=np.copy):
 def test_bad_input_is_named(arguments, options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         ck.tfocs(*arguments, **options)
+
+
+def test_a_result_is_not_mistaken_for_its_solution_in_a_comparison():
+    result = ck.solver_slope(np.eye(2), [5, 0.1], 1)
+    with pytest.raises(TypeError, match=r"\.x"):
+        _ = result != 0
+    assert result in {result} and result not in (None, ck.solver_slope(np.eye(2), [5, 0.1], 1))

@@ -115,7 +115,7 @@ def _blocks(matrix: Array, dtype: np.dtype) -> Iterator[tuple[slice, slice, Arra
 def dense_operator(matrix: Array, name: str) -> Dense:
     """Check a numeric array and wrap it."""
     if matrix.ndim != 2:
-        hint = f"; for a single column pass {name}.reshape(-1, 1)" if matrix.ndim == 1 else ""
+        hint = f"; for a single column pass np.asarray({name})[:, None]" if matrix.ndim == 1 else ""
         raise ValueError(f"{name} must be two-dimensional, but has shape {matrix.shape}{hint}")
     if matrix.size <= 16 * BLOCK_ENTRIES:
         order: Any = "K" if matrix.flags.forc else "C"

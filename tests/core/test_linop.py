@@ -146,7 +146,7 @@ BAD_INPUT = [
     (lambda: A.norm(tol=-1), "tol must be nonnegative"),
     (lambda: ck.as_linop(None), "A must be a matrix"),
     (lambda: ck.as_linop(ck.prox_l1()), "A must be a matrix"),
-    (lambda: ck.as_linop([1, 2], name="X"), r"X.reshape\(-1, 1\)"),
+    (lambda: ck.as_linop([1, 2], name="X"), r"np.asarray\(X\)\[:, None\]"),
     (lambda: ck.as_linop(np.ones((2, 2, 2))), "two-dimensional"),
     (lambda: ck.as_linop([[1, 2], [3]]), "not rectangular"),
     (lambda: ck.as_linop(LinearOperator((4, 3), M.__matmul__)).H @ np.ones(4), "no adjoint"),

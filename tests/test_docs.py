@@ -23,7 +23,7 @@ def scratch(tmp_path, monkeypatch):
 
 
 # Old Matplotlib calls names that a new pyparsing deprecates.
-@pytest.mark.filterwarnings("error::UserWarning", "ignore:.* deprecated - use")
+@pytest.mark.filterwarnings("error::UserWarning", "ignore:'.*deprecated.* use '")
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda p: p.stem
 )

@@ -35,7 +35,7 @@ class Newton(Ista):
     def advance(self) -> Move:
         point, model = self.point, self.model
         hessian = self._hessian(point.image)
-        if hessian.any():
+        if hessian.max() > 1e-200:  # not flat, and its inverse will not overflow
             quadratic = GramModel(hessian, point.x, abs(model.value(point)), model.gradient(point))
             units = self.judge.units
             # A model taken far from the optimum is not worth a long solve.

@@ -159,3 +159,10 @@ def test_a_users_loss_gains_newton_steps_from_a_hessian_that_is_not_diagonal(rng
     slow, fast = (ck.tfocs(f().compose(X), ck.prox_l1(0.01)) for f in (Coupled, WithHessian))
     assert fast.objective == pytest.approx(slow.objective, rel=1e-6)
     assert fast.n_iter < slow.n_iter / 2
+
+
+@pytest.mark.filterwarnings("ignore::convexkit.ConvergenceWarning")
+def test_a_hessian_that_underflows_is_passed_over():
+    separable = ck.smooth_logistic([[1e-9, 0], [0, 1e-9]], [1, 1])
+    result = ck.tfocs(separable, ck.prox_tv(1), [6.8e11, 6.9e11], max_iter=200)
+    assert separable(result.x) <= np.exp(-680) * 2

@@ -25,19 +25,19 @@ def is_infeasible(split: Split, earlier: Guess, guess: Guess) -> bool:
         z, y = guess.z[k], guess.y[k] - earlier.y[k] if k else -pull
         if not y.any() or not term.constrains:
             continue
-        t = max(norm(z), term.norm * split.length) / norm(y)
+        t = max(norm(z), split.norms[k] * split.length) / norm(y)
         v = z + t * y
         p = term.nearest(v)
         w, reach = (v - p) / t, -p if term.offset is None else term.offset - p
         pull = pull + term.adjoint(w)
         units += norm(w) / math.sqrt(w.size) * term.column_norms
         margin += inner(w, reach)
-        magnitude += norm(w) * norm(reach)
+        magnitude += norm(w) * max(norm(reach), norm(p))
     if not margin > slack(float) * magnitude:
         return False
     # With each column in its own units, a small one cannot hide a large solution.
     units[units == 0] = 1e-100
-    return margin > REMOTE * norm(pull / units) * max(norm(units * guess.x), margin)
+    return margin > REMOTE * norm(pull / units) * max(norm(units * guess.x), magnitude)
 
 
 def is_unbounded(judge: SplitJudge, earlier: Array, x: Array) -> bool:

@@ -38,7 +38,7 @@ class Restarted(Method):
         self.n_steps = self.age = 0
         self.settled = False
         self.weighted = slice(0 if self.weighs_direct else 1, None)
-        self.norms = np.array([term.norm for term in self.split.terms[self.weighted]])
+        self.norms = self.split.norms[self.weighted]
         self.weights = self.first_weights()
 
     @abstractmethod
@@ -117,9 +117,7 @@ class Restarted(Method):
     def _rebalance(self, travelled: Array) -> None:
         """Move each weight half way, on a log scale, to the ratio of the distances travelled."""
         guess = self.guess
-        forces = np.array(
-            [t.norm * norm(y) for t, y in zip(self.split.terms, guess.y, strict=True)]
-        )
+        forces = self.split.norms * [norm(y) for y in guess.y]
         # The weight at which y would be as large as z, for a force Bᴴy of one.
         natural = 1 / (self.norms * self.sizes(guess))
         own = natural * forces[self.weighted]
@@ -131,10 +129,11 @@ class Restarted(Method):
         imbalance = np.clip(wanted / self.weights, 1 / MAX_REBALANCE, MAX_REBALANCE)
         weights = self.weights * np.sqrt(np.nan_to_num(imbalance, nan=1.0))
         if forces.any():  # a side that stays at rest would drive its weight into rounding error
-            lowest = np.minimum(natural * forces[forces > 0].min() / RANGE, self.weights)
+            weakest = max(forces[forces > 0].min(), self.split.forces.min())
+            lowest = np.minimum(natural * weakest / RANGE, self.weights)
             highest = np.maximum(natural * forces.max() * RANGE, self.weights)
             weights = weights.clip(np.where(natural < math.inf, lowest, 0), highest)
-        self.weights = weights.clip(1e-140, 1e140)
+        self.weights = weights.clip(1e-200, 1e200)
 
 
 def _travel(old: list[Array], new: list[Array]) -> tuple[Array, Array]:

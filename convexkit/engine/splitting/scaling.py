@@ -117,8 +117,8 @@ def _entrywise_pairing(split: Split, k: int) -> Pairing | None:
         z = t * term.h.prox(v / t, 1.0)
         return z, (v - z) / t
 
-    like, length = split.start.z[k], term.norm * split.length
-    t, rng = length * term.norm / split.forces[k], np.random.default_rng(0)
+    like, length = split.start.z[k], split.norms[k] * split.length
+    t, rng = length * split.norms[k] / split.forces[k], np.random.default_rng(0)
     sizes = length * np.repeat([1, 1e3, 1e-3, 1e6, 1e-6, 1e30, 1e-30], 2 + 32 // like.size)
 
     def holds(pairing: Pairing, size: float) -> bool:
@@ -150,6 +150,9 @@ class RescaledTerm(Term):
 
     def nearest(self, v: Array) -> Array:
         return self.factor * self.inner.nearest(v / self.factor)
+
+    def nearest_least(self, v: Array) -> Array:
+        return self.factor * self.inner.nearest_least(v / self.factor)
 
     def natural_length(self, v: Array) -> float:
         if self.constrains:

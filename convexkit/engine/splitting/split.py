@@ -54,28 +54,66 @@ class Split:
         return tuple(y)
 
     @cached_property
+    def data_length(self) -> float:
+        """The size of x that the terms suggest; zero if they have no scale, as cones have not."""
+        if any(self._wishes):
+            return max(self._wishes)
+        # No term draws x away from zero, so the nearest edge or minimum decides.
+        x, radii = self.start.x, []
+        far = 1e60 * generic_point(x.shape, x.dtype)
+        for term in (term for term in self.terms if term.norm):
+            v = term.image(np.zeros_like(x))
+            marks = v, term.nearest(term.image(far)), term.nearest_least(v)
+            radii += [norm(mark) / term.norm for mark in marks]
+        return min((radius for radius in radii if 0 < radius < 1e50), default=0.0)
+
+    @cached_property
+    def _wishes(self) -> list[float]:
+        """How far from zero each term would have x."""
+        zero = np.zeros_like(self.start.x)
+        return [t.natural_length(t.image(zero)) / t.norm if t.norm else 0.0 for t in self.terms]
+
+    @cached_property
     def length(self) -> float:
         """A guess at the size of x, in the problem's own units."""
-        x = self.start.x
-        zero, far = np.zeros_like(x), 1e60 * generic_point(x.shape, x.dtype)
-        wishes = [
-            max(term.natural_length(term.image(zero)), norm(term.image(zero))) / term.norm
-            for term in self.terms
-        ]
-        if length := max(*wishes, 1e-3 * norm(x)) if any(wishes) else norm(x):
-            return length
-        radii = [norm(term.nearest(term.image(far))) / term.norm for term in self.terms]
-        return min((radius for radius in radii if 0 < radius < 1e50), default=1.0)
+        given = norm(self.start.x)
+        return max(self.data_length, 1e-3 * given) if self.data_length else given or 1.0
+
+    @cached_property
+    def norms(self) -> Array:
+        """Each ‖B‖. For an operator of zeros, the norm that would suit the units of its term."""
+        return np.array(
+            [
+                term.norm or (max(term.natural_length(z), norm(z)) or 1.0) / self.length
+                for term, z in zip(self.terms, self.start.z, strict=True)
+            ]
+        )
 
     @cached_property
     def forces(self) -> Array:
-        """For each term a guess at the size of Bᴴy, from how its value changes over `length`."""
-        x = self.start.x
-        move = abs(generic_point(x.shape))
-        moved = x + move * (self.length / norm(move))
+        """For each term a guess at the size of Bᴴy."""
+        slopes = self.slopes(self.length)
+        return slopes if slopes.any() else np.ones_like(slopes)
+
+    def slopes(self, reach: float) -> Array:
+        """How fast each term's value changes as x moves this far from zero."""
         slopes = np.zeros(len(self.terms))
-        for k, (term, z) in enumerate(zip(self.terms, self.start.z, strict=True)):
-            change = abs(term.value(term.nearest(term.image(moved))) - term.value(z))
-            slopes[k] = change / self.length if change < math.inf else 0.0
+        for k, (term, v, value, move) in enumerate(self._probes):
+            # Beyond its own scale a term may be far steeper than at any point that matters.
+            way = min(reach, self._wishes[k] or reach)
+            for step in (way, -way):
+                change = abs(term.value(term.nearest(v + step * move)) - value)
+                if 0 < change < math.inf:
+                    slopes[k] = change / way
+                    break
         # A constraint pushes back as hard as it is pushed.
-        return np.where(slopes > 0, slopes, slopes.max() or 1.0)
+        return np.where(slopes > 0, slopes, slopes.max())
+
+    @cached_property
+    def _probes(self) -> list[tuple[Term, Array, float, Array]]:
+        """Each term with its argument and value near zero, and the image of a unit move."""
+        x = self.direct.nearest(np.zeros_like(self.start.x))
+        move = abs(generic_point(x.shape)).astype(x.dtype)
+        move /= norm(move)
+        images = [(term, term.image(x)) for term in self.terms]
+        return [(t, v, t.value(t.nearest(v)), t.forward(move)) for t, v in images]

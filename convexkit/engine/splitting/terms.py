@@ -51,12 +51,16 @@ class Term:
         """A point near v at which h is finite."""
         return v if self.h(v) < math.inf else nearest_in_domain(self.h, v)
 
+    def nearest_least(self, v: Array) -> Array:
+        """The minimiser of h nearest to v, or an immensely far point if there is none."""
+        return self.h.prox(v, 1e100) if self.constrains else v
+
     def dual_gauge(self, y: Array) -> float:
         return float(self.h.dual_gauge(y))
 
     def natural_length(self, v: Array) -> float:
-        """How far h would have its argument move from v; zero if it does not say."""
-        return norm(v - self.nearest(v))
+        """How far h would have its argument move from v; zero for a set that holds v."""
+        return max(norm(v - self.nearest(v)), norm(v)) if self.value(v) else 0.0
 
     @cached_property
     def norm(self) -> float:
@@ -65,8 +69,8 @@ class Term:
         if B is None:
             return 1.0
         if offers(B, "explicit") and max(flat_shape(B)) <= 80:  # quicker than estimating it
-            return float(np.linalg.norm(in_double(B.to_dense()), 2)) or 1.0
-        return 1.01 * B.norm(tol=2e-3) or 1.0
+            return float(np.linalg.norm(in_double(B.to_dense()), 2))
+        return 1.01 * B.norm(tol=2e-3)
 
     @cached_property
     def column_norms(self) -> Any:

@@ -1,7 +1,9 @@
 """Split problems with no solution, solves that are cut short, and bad input."""
 
+import cvxpy as cp
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 import convexkit as ck
 
@@ -63,6 +65,34 @@ def test_a_tolerance_below_the_precision_ends_soon():
 def test_a_start_far_away_does_no_harm():
     far = ck.tfocs(None, PURSUIT, 1e12 * Y)
     assert far.objective == pytest.approx(ck.tfocs(None, PURSUIT).objective, rel=1e-5)
+
+
+@pytest.mark.parametrize("method", ["auto", "primal-dual"])
+def test_large_numbers_beside_the_problem_do_not_loosen_the_test(method):
+    loss, jumps = ck.smooth_quad(TALL, Y), ck.prox_l1(0.5).compose(ck.linop_diff(8))
+    x = cp.Variable(8)
+    optimum = cp.Problem(cp.Minimize(cp.sum_squares(TALL @ x - Y) / 2 + cp.tv(x) / 2)).solve()
+    slack = ck.proj_nonneg().compose(TALL, 1e9)
+    for penalty, x0 in [(jumps + slack, None), (jumps, 1e13 * B)]:
+        result = ck.tfocs(loss, penalty, x0, method=method)
+        assert result.objective == pytest.approx(optimum, rel=1e-5)
+
+
+@pytest.mark.parametrize("method", ["auto", "primal-dual"])
+@pytest.mark.parametrize("unit", [1e-30, 1e30])
+def test_a_term_behind_zeros_is_a_constant_in_any_units(method, unit):
+    deviations = ck.prox_l1().compose(TALL / unit, -Y)
+    constant = ck.prox_l2().compose(np.zeros((2, 8)), [3, 4])
+    result = ck.tfocs(ck.smooth_quad(0 * TALL, Y), deviations + constant, method=method)
+    least = -linprog(-Y, A_eq=WIDE, b_eq=0 * B, bounds=(-1, 1)).fun
+    assert result.objective == pytest.approx(least + 5 + Y @ Y / 2, rel=1e-5)
+
+
+def test_a_loose_tolerance_counts_where_there_is_no_gap():
+    deviations = ck.prox_l1().compose(TALL, -Y)
+    loose, tight = (ck.tfocs(None, deviations, method="primal-dual", tol=t) for t in (1e-2, 1e-6))
+    assert loose.n_iter < tight.n_iter
+    assert loose.objective == pytest.approx(tight.objective, rel=2e-2)
 
 
 def test_bad_input_is_refused():

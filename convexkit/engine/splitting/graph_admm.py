@@ -18,7 +18,7 @@ from convexkit.engine.splitting.split_judge import SplitJudge
 
 LEAP_EVERY = 16
 MEMORY = 48  # the states that a leap may mix
-GAIN = 0.3  # what a leap must leave of the residual
+GAIN = 0.5  # what a leap must leave of the residual
 
 
 def basis_shape(split: Split) -> tuple[int, int]:

@@ -48,7 +48,7 @@ def is_unbounded(judge: SplitJudge, earlier: Array, x: Array) -> bool:
         for term in judge.terms:
             v = term.image(point)
             z = term.nearest(v)
-            if z is not v and not judge.violation_by_row(term, point, v, z) < 1 / REMOTE:
+            if z is not v and not judge.yardsticks.violation_by_row(term, point, v, z) < 1 / REMOTE:
                 return math.inf
             value += term.value(z)
         return value

@@ -121,11 +121,12 @@ class Restarted(Method):
         # The weight at which y would be as large as z, for a force Bᴴy of one.
         natural = 1 / (self.norms * self.sizes(guess))
         own = natural * forces[self.weighted]
-        # That weight has the least rounding error. Leaning to it also keeps a multiplier that
-        # wanders among equally good ones from freezing x, which residuals notice and gaps do not.
-        lean = 1.0 if self.settled else 0.0 if self.judge.has_conjugates else 0.15
-        known = (own > 0) & (own < math.inf)
-        wanted = np.where(known, travelled ** (1 - lean) * own**lean, travelled)
+        if self.settled:  # that weight has the least rounding error
+            wanted = np.where((own > 0) & (own < math.inf), own, travelled)
+        else:
+            # A multiplier that wanders among equally good ones raises its weight and freezes x.
+            # A gap does not mind, but the dual residual does.
+            wanted = travelled * np.clip(self.judge.residual_ratio(self.answer()), 1e-2, 1e2)
         imbalance = np.clip(wanted / self.weights, 1 / MAX_REBALANCE, MAX_REBALANCE)
         weights = self.weights * np.sqrt(np.nan_to_num(imbalance, nan=1.0))
         if forces.any():  # a side that stays at rest would drive its weight into rounding error

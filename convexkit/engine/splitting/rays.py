@@ -53,4 +53,6 @@ def is_unbounded(judge: SplitJudge, earlier: Array, x: Array) -> bool:
             value += term.value(z)
         return value
 
+    if norm(x) <= judge.yardsticks.least_size:  # rounding error about zero points nowhere
+        return False
     return judge.trivial_bound == -math.inf and falls_without_bound(objective, earlier, x)

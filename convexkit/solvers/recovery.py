@@ -11,7 +11,8 @@ from convexkit.core.inputs import as_array, as_numeric, as_shape
 from convexkit.core.linop_algebra import Reshape
 from convexkit.core.prox import Prox, as_prox
 from convexkit.engine import Result, tfocs
-from convexkit.operators import linop_diff, linop_identity, linop_restrict
+from convexkit.operators import linop_diff, linop_identity
+from convexkit.operators.elementary import restriction
 from convexkit.prox import proj_l2, proj_point, prox_l1, prox_l1l2, prox_nuclear
 
 
@@ -152,13 +153,13 @@ def solver_matrix_completion(
     if sparse.issparse(Y) and observed is None:
         observed = np.unique(np.ravel_multi_index(sparse.coo_array(Y).coords, Y.shape))
     if hasattr(Y, "to_numpy"):
-        Y = Y.to_numpy(dtype=float, na_value=np.nan)
+        Y = Y.to_numpy(dtype=complex if np.iscomplexobj(Y) else float, na_value=np.nan)
     Y = as_numeric((1.0 * Y).filled(np.nan) if np.ma.isMaskedArray(Y) else Y, "Y")
     if Y.ndim != 2:
         raise ValueError(f"Y must be a matrix, but has shape {Y.shape}")
     if observed is None and not (observed := ~np.isnan(Y)).any():
         raise ValueError("Y has no observed entries")
-    sample = linop_restrict(Y.shape, observed)
+    sample = restriction(Y.shape, observed, "observed")
     known = as_array(sample @ Y, "Y (among its observed entries)")
     penalty = prox_nuclear() if penalty is None else penalty
     return solver_bpdn(sample, known, radius, x0, penalty=penalty, **options)

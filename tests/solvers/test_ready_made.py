@@ -2,6 +2,7 @@
 
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
@@ -106,6 +107,14 @@ def test_the_ways_to_say_what_is_observed():
         assert_allclose(ck.solver_matrix_completion(*arguments).x, Y, rtol=1e-4)
 
 
+def test_a_table_may_be_complex_or_nullable():
+    for table in (
+        pd.DataFrame([[2j, 2j], [2j, np.nan]]),
+        pd.DataFrame([[2, 2], [2, None]], dtype="Int64"),
+    ):
+        assert_allclose(ck.solver_matrix_completion(table).x, table.iloc[0, 0], rtol=1e-2)
+
+
 def test_complex_measurements(rng):
     A = rng.standard_normal((6, 12)) + 1j * rng.standard_normal((6, 12))
     y, x = rng.standard_normal(6), cp.Variable(12, complex=True)
@@ -117,6 +126,16 @@ def test_an_image_is_recovered_from_few_coefficients(rng):
     image[5:20, 10:25] = 1
     A = ck.linop_dct(image.shape, np.union1d([0], rng.choice(1024, 300, replace=False)))
     assert_allclose(ck.solver_tv(A, A @ image).x, image, atol=1e-4)
+
+
+def test_noisy_samples_of_an_image_take_few_steps(rng):
+    image = np.zeros((24, 24))
+    image[4:16, 8:18] = 1
+    A = ck.linop_dct(image.shape, np.union1d([0], rng.choice(576, 172, replace=False)))
+    noise = 0.02 * rng.standard_normal(A.shape_out)
+    result = ck.solver_tv(A, A @ image + noise, np.linalg.norm(noise), method="primal-dual")
+    assert result.n_iter <= 3000
+    assert abs(result.x - image).mean() < 0.02
 
 
 def test_tv_denoising_of_a_step():
@@ -146,6 +165,7 @@ def test_the_references_of_tfocs(load_data):
         (lambda: ck.solver_matrix_completion([1, 2]), "must be a matrix"),
         (lambda: ck.solver_matrix_completion([[np.nan]]), "no observed"),
         (lambda: ck.solver_matrix_completion([[np.nan, 1]], [0]), "observed entries"),
+        (lambda: ck.solver_matrix_completion([[1, 1]], [2]), "observed"),
     ],
 )
 def test_bad_input(call, message):

@@ -1,4 +1,6 @@
+import runpy
 import tracemalloc
+from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
@@ -136,6 +138,38 @@ def test_riboflavin(load_data, r):
     X /= np.linalg.norm(X, axis=0)
     lam = weights(X, y, r)
     assert_proved(ck.solver_dantzig(X, y, lam), X, y, lam)
+
+
+def test_a_large_gaussian_design(rng):
+    X, y, lam = simulated(rng, 2000, 5000, r=0.1)
+    assert_proved(ck.solver_dantzig(X, y, lam), X, y, lam)
+
+
+def test_a_large_restricted_dct(rng):
+    p = 65_536
+    X = ck.linop_dct(p, rng.choice(p, p // 2, replace=False))
+    y = X @ (20.0 * (rng.random(p) < 0.001)) + rng.standard_normal(p // 2)
+    lam = weights(X, y, 0.7)
+    result = ck.solver_dantzig(X, y, lam)
+    assert_proved(result, X, y, lam)
+    assert np.count_nonzero(result.x) > 30
+
+
+def test_the_example_plots_three_selectors(rng, tmp_path, monkeypatch):
+    script = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "dantzig_fdr.py"))
+    replicate = script["replicate"]
+    replicate.__globals__.update(N=200, P=50, SPARSITIES=(2, 5))
+    outcomes = replicate(ck.lambda_gaussian(50, 200, 0.1), rng)
+    fdr, power = outcomes.mean(axis=0).T
+    assert fdr.max() <= 0.3 and power.min() >= 0.5
+
+    saved = []
+    monkeypatch.setattr(
+        script["plt"].Figure, "savefig", lambda figure, *_, **__: saved.append(figure)
+    )
+    script["plot"](outcomes, 0 * outcomes, tmp_path / "figure.png")
+    script["plt"].close("all")
+    assert [len(panel.containers) for panel in saved[0].axes] == [3, 3]
 
 
 def test_bad_weights_are_refused():

@@ -187,7 +187,9 @@ class ComposedProx(Prox):
 
     def __call__(self, x: Array) -> float:
         image = self._image(x)
-        return value_near(self.inner, self.affine.shifted(image), norm(image))
+        # The terms of Ax may have cancelled, as in a constraint that x sums to zero.
+        size = math.sqrt(self.nu) * norm(as_floats(x)) if self.nu else norm(image)
+        return value_near(self.inner, self.affine.shifted(image), size)
 
     @offered_if(lambda self: self.nu)
     def prox(self, v: Array, t: float) -> Array:
@@ -197,9 +199,14 @@ class ComposedProx(Prox):
         moved = self.inner.prox(image, self.nu * t)
         if self.invertible:  # this form keeps the zeros of `moved` exact
             x = self.affine.adjoint(self.affine.shifted(moved, -1)).reshape(v.shape) / self.nu
-        else:
-            x = v + self.affine.adjoint(moved - image).reshape(v.shape) / self.nu
-        return in_precision(x, v.dtype)
+            return in_precision(x, v.dtype)
+        start = v
+        while True:
+            x = start + self.affine.adjoint(moved - image).reshape(v.shape) / self.nu
+            # A long way in leaves rounding error of the size of the start, which may miss a set.
+            if not norm(x) < 0.01 * norm(start) or self(x) < math.inf:
+                return in_precision(x, v.dtype)
+            start, image = x, self.affine(x)
 
     @offered_if(lambda self: not self.nu)
     def summands(self) -> tuple[Prox, ...]:

@@ -31,6 +31,15 @@ def test_sums_scale_and_compose_term_by_term():
     assert [offers(term, "prox") for term in summands(h)] == [True, True]
 
 
+@pytest.mark.parametrize(("level", "spread"), [(0, 1), (1e7, 1), (0.7, 0)])
+def test_a_sum_of_zero_is_met_despite_cancellation(level, spread, rng):
+    y = level + spread * rng.standard_normal(7)
+    h = ck.proj_point().compose(np.ones((1, 7)))
+    result = ck.tfocs(ck.smooth_quad(y=y), h)
+    assert result.converged and h(result.x + 1e-6) == np.inf
+    np.testing.assert_allclose(result.x, y - y.mean(), atol=1e-7)
+
+
 def test_a_general_map_has_a_value_but_no_prox():
     h = ck.prox_l1().compose(SHEAR, [1, 1]).compose(SHEAR, [0, 1])
     x = np.array([1.0, -3.0])

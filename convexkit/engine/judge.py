@@ -68,18 +68,12 @@ class Judge:
             return found
         if bound < self.certificate.trivial_bound:
             bound, found.dual = self.certificate.trivial_bound, np.zeros_like(witness.image)
-        # No gap is smaller than rounding, and a bound above the objective is no proof either.
-        eps, size, excess = (
-            epsilon(point.x.dtype),
-            abs(found.objective),
-            abs(found.objective - bound),
-        )
-        if excess > size / 2 and size < eps * self.units.value:
-            found.error = excess / (
-                eps * self.units.value
-            )  # an optimum of zero has no relative gap
+        gap, eps = relative_gap(found.objective, bound, point.x), epsilon(point.x.dtype)
+        if gap > 0.5 and abs(found.objective) < (rounding := eps * self.units.value):
+            # An optimum of zero has no relative gap.
+            found.error = abs(found.objective - bound) / rounding
         else:
-            found.error = found.gap = max(ratio(excess, size), eps if size else 0.0)
+            found.error = found.gap = gap
         return found
 
     def _relative(self, residual: float, witness: Point, settled: bool) -> float:
@@ -92,6 +86,13 @@ class Judge:
 def ratio(amount: float, unit: float) -> float:
     """amount/unit, where nothing is no error even against a unit of nothing."""
     return amount / unit if unit else math.inf if amount else 0.0
+
+
+def relative_gap(objective: float, bound: float, x: Array) -> float:
+    """No gap is smaller than rounding, and a bound above the objective is no proof either."""
+    if not (objective or bound):
+        return 0.0
+    return max(ratio(abs(objective - bound), abs(objective)), epsilon(x.dtype))
 
 
 def is_rounding(distance: float, x: Array) -> bool:

@@ -10,7 +10,7 @@ from functools import cached_property
 from convexkit.core.numerics import Array, epsilon, generic_point, in_double, in_precision, inner
 from convexkit.core.part import offers
 from convexkit.engine.driver import Assessment
-from convexkit.engine.judge import ratio
+from convexkit.engine.judge import relative_gap
 from convexkit.engine.splitting.split import Guess, Split
 from convexkit.engine.splitting.yardsticks import VANISHED, Yardsticks
 
@@ -94,7 +94,7 @@ class SplitJudge:
         if bound > -math.inf:
             excess = max(abs(at.objective - bound), at.gain)
             error = self.yardsticks.excess(excess, at.objective, at.x)
-            found = _gap(at.objective, bound, at.answer)
+            found = relative_gap(at.objective, bound, at.answer)
             if found <= max(error, epsilon(at.answer.dtype)):  # else the optimum is as good as zero
                 error, gap, dual = max(error, found), found, feasible
         if at.guess.paired and error > 0 and (gap is None or is_trivial or settled):
@@ -130,10 +130,3 @@ class SplitJudge:
             self.yardsticks.excess(drift, at.objective, at.x),
             self.yardsticks.imbalance(at.guess, at.pulls),
         )
-
-
-def _gap(objective: float, bound: float, x: Array) -> float:
-    """No gap is smaller than rounding, and a bound above the objective is no proof either."""
-    if not (objective or bound):
-        return 0.0
-    return max(ratio(abs(objective - bound), abs(objective)), epsilon(x.dtype))

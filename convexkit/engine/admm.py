@@ -16,7 +16,7 @@ from convexkit.engine.problem import check_prox_output
 from convexkit.engine.result import Status
 from convexkit.engine.steps import first_step
 
-RELAXATION = 1.7
+RELAXATION = 1.75
 
 
 class Admm(Method):
@@ -46,7 +46,7 @@ class Admm(Method):
         stiffness = ratio(norm(gradient), norm(x) * self.curvature)
         # ... and among G's eigenvalues, where those lie close together.
         spread = max((norm(self.model.G) / self.curvature) ** 2 / len(x), 1.0)
-        return min(max(0.3 * math.sqrt(stiffness), spread**-1.5, 0.01), 1.0)
+        return min(max(0.2 * math.sqrt(stiffness), spread**-1.5, 0.01), 1.0)
 
     def _factor(self, rho: float) -> None:
         G = self.model.G

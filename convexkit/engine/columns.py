@@ -14,6 +14,7 @@ from convexkit.core.part import frozen, offers
 
 MAX_GRAM_SIZE = 4096
 MAX_BLOCKS = 8
+SMALL_BLOCK = 2**16  # so few entries are copied faster than they are visited in pieces
 
 
 class ColumnPool:
@@ -56,8 +57,9 @@ class ColumnPool:
     def _append(self, block: Array) -> None:
         self.blocks.append(block)
         self.size += block.shape[1]
-        if len(self.blocks) > MAX_BLOCKS:
-            i = int(np.argmin([a.size + b.size for a, b in pairwise(self.blocks)]))
+        sizes = [a.size + b.size for a, b in pairwise(self.blocks)]
+        if sizes and (len(sizes) >= MAX_BLOCKS or min(sizes) < SMALL_BLOCK):
+            i = sizes.index(min(sizes))
             self.blocks[i : i + 2] = [np.hstack(self.blocks[i : i + 2])]
 
     def gram(self, B: LinOp) -> Array:

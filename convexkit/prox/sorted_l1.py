@@ -83,7 +83,7 @@ class SortedL1(Prox):
 
     def __call__(self, x: Array) -> float:
         x = self._flat(as_floats(x))
-        magnitudes = np.abs(x[x != 0] if x.size > FILTER_ABOVE else x)
+        magnitudes = np.abs(x.compress(x != 0) if x.size > FILTER_ABOVE else x)
         magnitudes.sort()
         return float(magnitudes[::-1] @ self.lam[: magnitudes.size])
 
@@ -114,8 +114,9 @@ class SortedL1(Prox):
         index, magnitudes = self.ranked_survivors(v, t)
         x = np.zeros(v.size, v.dtype)
         if index.size:
-            fit = isotonic_regression(magnitudes - t * self.lam[: index.size], increasing=False)
-            shrunk = np.maximum(fit.x, 0.0)
+            # Negated, because SciPy fits a rising sequence with fewer copies than a falling one.
+            fit = isotonic_regression(t * self.lam[: index.size] - magnitudes)
+            shrunk = np.maximum(-fit.x, 0.0)
             if 2 * index.size > v.size:  # then one pass in order beats gathering the signs
                 x[index] = shrunk
                 return with_magnitudes(v, x.real.reshape(v.shape))

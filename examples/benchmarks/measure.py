@@ -6,7 +6,7 @@ import tracemalloc
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-TURNS = 3
+TURNS = 5
 LONG_ENOUGH = 8.0  # seconds after which a side takes no further turn
 
 

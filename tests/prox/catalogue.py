@@ -1,5 +1,6 @@
 """One row a penalty or set: the part, the same function in CVXPY, and what the part declares."""
 
+import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -371,6 +372,11 @@ def minimise(row, loss, *, complex_=False):
     constraints = [piece for piece in pieces if isinstance(piece, cp.Constraint)]
     terms = [piece for piece in pieces if not isinstance(piece, cp.Constraint)]
     problem = cp.Problem(cp.Minimize(loss(x) + sum(terms)), constraints)
-    problem.solve(solver="CLARABEL")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Solution may be inaccurate")
+        problem.solve(solver="CLARABEL")
+    if problem.status != "optimal":
+        # On semidefinite rows, rounding decides whether Clarabel reaches its own tolerance.
+        problem.solve(solver="SCS", eps=1e-10)
     assert problem.status == "optimal"
     return x.value, problem.value

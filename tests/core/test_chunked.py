@@ -1,8 +1,10 @@
 """Designs that are never held whole as floats: Dask arrays and memory maps."""
 
+import os
 import subprocess
 import sys
 import tracemalloc
+from unittest import mock
 
 import dask
 import dask.array as da
@@ -193,6 +195,7 @@ def test_a_memory_map_is_never_converted_whole(tmp_path):
     assert result.x.any() and peak < GENOTYPES.size * 8 / 3
 
 
+@mock.patch.dict(os.environ)  # Dask sets thread counts there, which later tests would inherit.
 def test_a_cluster_gives_the_in_memory_answer_also_when_a_worker_restarts(tmp_path):
     expected = ck.solver_slope(GENOTYPES.astype(float), y, LAM, tol=1e-10)
     log = tmp_path / "reads"

@@ -143,7 +143,8 @@ def test_int8_duplicates_do_not_overflow_when_summed():
 def test_a_sparse_table_stays_sparse_unless_it_leaves_out_another_value():
     table = pd.DataFrame(X).astype(pd.SparseDtype(float, 0))
     assert sparse.issparse(ck.as_linop(table).explicit())
-    np.testing.assert_array_equal(ck.as_linop(table.astype(pd.SparseDtype(int, 1))).to_dense(), X)
+    without_ones = pd.DataFrame(X).astype(pd.SparseDtype(int, 1))
+    np.testing.assert_array_equal(ck.as_linop(without_ones).to_dense(), X)
 
 
 def test_one_row_and_one_column():

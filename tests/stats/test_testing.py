@@ -56,7 +56,8 @@ def test_fdr_on_an_orthogonal_design(rng, k):
 def test_whitening_is_slope_on_the_inverse_square_root(rng):
     p = 60
     cov = 0.5 + 0.5 * np.eye(p)
-    z = rng.multivariate_normal(2.2 * (np.arange(p) < 15), cov)
+    # The default, an SVD, depends on the LAPACK build where eigenvalues repeat.
+    z = rng.multivariate_normal(3.0 * (np.arange(p) < 15), cov, method="cholesky")
     values, vectors = np.linalg.eigh(cov)
     W = vectors / np.sqrt(values) @ vectors.T
     expected = ck.solver_slope(W / np.linalg.norm(W, axis=0), W @ z, ck.lambda_bh(p)).x != 0
